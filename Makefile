@@ -2,7 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNEL_TESTS := tests/detect/test_kernels.py tests/detect/test_detector.py tests/dsp/test_decimate.py \
-	tests/formats/test_frames.py tests/formats/test_mseed.py tests/locate tests/test_records.py
+	tests/formats/waveforms/test_frames.py tests/formats/waveforms/test_mseed.py tests/locate \
+	tests/associate tests/measure tests/distant tests/test_records.py
 
 .PHONY: demo test test-data test-checked kernel-tests test-core lint wheel build developer clean
 
@@ -47,7 +48,7 @@ build: .venv/built
 developer: .venv/developer build
 
 clean:
-	rm -rf .venv build dist wheelhouse *.egg-info seiscore/_kernels/*.so
+	rm -rf .venv build dist wheelhouse *.egg-info seiscore/_kernels/*.so seiscore/_kernels/*/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -58,7 +59,7 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --no-build-isolation --editable .
 	touch $@
 
-.venv/built: .venv/installed setup.py $(wildcard pyx/*.p* pyx/core/*.[ch])
+.venv/built: .venv/installed setup.py $(wildcard pyx/*.p* pyx/*/*.p* pyx/core/*.[ch])
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 

@@ -1,11 +1,11 @@
-"""Build the Cython kernels in pyx/, each with the loops of the C core that it names.
+"""Build the Cython kernels in pyx/ into seiscore/_kernels/, linked with the C core in pyx/core/.
 
-SEISCORE_CHECKED=1 turns bounds checks on. SEISCORE_KERNELS=a,b builds only those modules.
+SEISCORE_CHECKED=1 turns bounds checks on.
 """
 
 import os
 import platform
-import re
+import shutil
 import sysconfig
 from pathlib import Path
 
@@ -17,6 +17,7 @@ PYX = Path("pyx")
 CORE = PYX / "core"
 CHECKED = os.environ.get("SEISCORE_CHECKED") == "1"
 BUILD = Path("build") / ("checked" if CHECKED else "release")
+PACKAGE = "seiscore._kernels"
 
 # CMakeLists.txt has the same flags.
 GCC_COMMON = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off"]
@@ -38,17 +39,8 @@ def levels() -> list[str]:
     return ["baseline"]
 
 
-def core_sources(module: Path) -> list[Path]:
-    """The C files whose headers a Cython module, or a file that it includes, declares."""
-    text = module.read_text(encoding="utf-8")
-    for name in re.findall(r'^include "(.+)"', text, re.MULTILINE):
-        text += (PYX / name).read_text(encoding="utf-8")
-    named = (CORE / f"{name}.c" for name in set(re.findall(r'extern from "core/(\w+)\.h"', text)))
-    return sorted(path for path in named if path.exists() and path.name != "level.c")
-
-
 class BuildKernels(build_ext):
-    """Compiles each loop file once per instruction set and links the objects into its module."""
+    """Compiles the core once per instruction set into a library, from which each module takes its loops."""
 
     def run(self) -> None:
         if self.inplace:  # pip would build in a new folder, and so from scratch, at each editable install
@@ -56,42 +48,52 @@ class BuildKernels(build_ext):
         self.parallel = self.parallel or 2  # more would not fit a small computer's memory
         super().run()
 
-    def build_extension(self, ext: Extension) -> None:
+    def build_extensions(self) -> None:
         common = [] if self.compiler.compiler_type == "msvc" else GCC_COMMON
-        ext.extra_compile_args = common
-        target = Path(self.get_ext_fullpath(ext.name))
-        newest = max(Path(path).stat().st_mtime for path in [*ext.sources, *ext.depends])
-        if not self.force and target.exists() and target.stat().st_mtime > newest:
-            return
-        loops = core_sources(PYX / f"{ext.name.rpartition('.')[2]}.pyx")
-        for level in levels():
-            ext.extra_objects += self.compiler.compile(
-                [str(path) for path in loops] + [str(CORE / "level.c")] * (level == "baseline"),
-                output_dir=str(Path(self.build_temp) / ext.name / level),
-                macros=[(f"SC_BUILD_{level.upper()}", "1")],
-                extra_postargs=common + GCC_LEVELS.get(level, []),
-            )
-        super().build_extension(ext)
+        library = Path(self.compiler.library_filename("core", output_dir=self.build_temp))
+        newest = max(path.stat().st_mtime for path in CORE.glob("*.[ch]"))
+        if self.force or not library.exists() or library.stat().st_mtime < newest:
+            objects = []
+            for level in levels():
+                objects += self.compiler.compile(
+                    [str(c) for c in sorted(CORE.glob("*.c")) if c.name != "level.c" or level == "baseline"],
+                    output_dir=str(Path(self.build_temp) / level),
+                    macros=[(f"SC_BUILD_{level.upper()}", "1")],
+                    extra_postargs=common + GCC_LEVELS.get(level, []),
+                )
+            library.unlink(missing_ok=True)  # `ar` would replace members by name, and the levels share names
+            self.compiler.create_static_lib(objects, "core", self.build_temp)
+        for extension in self.extensions:
+            extension.extra_compile_args, extension.extra_objects = common, [str(library)]
+            extension.depends = [str(library)]
+        super().build_extensions()
 
 
-def extension(module: Path) -> Extension:
-    loops = core_sources(module)
-    shared = [CORE / "level.c", *CORE.glob("*.h")]
-    return Extension(
-        f"seiscore._kernels.{module.stem}",
-        sources=[str(module)],
-        depends=[str(path) for path in [*loops, *shared]],
-        include_dirs=[str(PYX)],
-    )
+def extensions() -> list[Extension]:
+    """Cython finds a .pxd by its module's full name, so it is given a copy of pyx/ under that name."""
+    copy = BUILD.joinpath("source", *PACKAGE.split("."))
+    shutil.rmtree(copy, ignore_errors=True)
+    shutil.copytree(PYX, copy, ignore=shutil.ignore_patterns("core"))
+    modules = sorted(copy.rglob("*.pyx"))
+    for folder in {copy.parent, *(module.parent for module in modules)}:
+        (folder / "__init__.py").touch()
+    return [
+        Extension(
+            ".".join((PACKAGE, *module.relative_to(copy).with_suffix("").parts)),
+            sources=[str(module)],
+            include_dirs=[str(PYX)],
+        )
+        for module in modules
+    ]
 
 
-wanted = set(filter(None, os.environ.get("SEISCORE_KERNELS", "").split(",")))
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
-        [extension(path) for path in sorted(PYX.glob("*.pyx")) if not wanted or path.stem in wanted],
+        [Extension(f"{PACKAGE}._runtime", sources=[]), *extensions()],
+        shared_utility_qualified_name=f"{PACKAGE}._runtime",  # Cython's own support code, compiled only once
         build_dir=str(BUILD / "cython"),
-        include_path=[str(PYX)],
+        include_path=[str(BUILD / "source")],
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from seiscore.event import Arrival, Event, Pick
+from seiscore.store.archive.settings import ArchiveSettings
+from seiscore.store.catalog.query import EventQuery
 from seiscore.store.folder import DataFolder
-from seiscore.store.query import EventQuery
-from seiscore.store.settings import ArchiveSettings
 from seiscore.times import DAY_NS, MINUTE_NS, SECOND_NS, parse_time
 from seiscore.waveform import Block
 

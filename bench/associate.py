@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import seiscore
-from seiscore.formats.picks import read_picks
+from seiscore.formats.events.picks import read_picks
 
 ROUNDS = 3
 PEER = """

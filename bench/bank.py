@@ -8,7 +8,7 @@ from dataclasses import replace
 from obspy.signal.trigger import recursive_sta_lta
 from scipy.signal import butter, sosfilt
 
-from seiscore._kernels.picker import Sensor, Trigger
+from seiscore._kernels.detect.picker import Sensor, Trigger
 from seiscore._kernels.simd import level_in_use, supported_levels
 from seiscore.detect.bands import design_for
 from seiscore.detect.detector import Detector

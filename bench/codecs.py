@@ -15,8 +15,8 @@ import pymseed
 from scipy.signal import lfilter
 
 from seiscore._kernels.simd import level_in_use
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.registry import make_decoder, make_encoder
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.registry import make_decoder, make_encoder
 from seiscore.sources.files import CHUNK_BYTES
 from seiscore.sources.inputs import read_inputs
 from seiscore.times import parse_time

@@ -20,8 +20,8 @@ import psutil
 from playwright.sync_api import sync_playwright
 from serve import fill, ground_noise, seiscore
 
-from seiscore.formats.mseed_writer import pack_records
-from seiscore.network.station_table import write_station_csv
+from seiscore.formats.stations.station_table import write_station_csv
+from seiscore.formats.waveforms.mseed_writer import pack_records
 from seiscore.simulate import Earthquake, Scenario, Simulation
 from seiscore.times import DAY_NS, SECOND_NS, format_time, parse_time
 from seiscore.waveform import Block

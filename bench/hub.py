@@ -21,10 +21,10 @@ from pathlib import Path
 
 import numpy as np
 
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.registry import make_encoder
+from seiscore.formats.stations.station_table import write_station_csv
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.registry import make_encoder
 from seiscore.hub.control import NoHubError, ask
-from seiscore.network.station_table import write_station_csv
 from seiscore.simulate import Earthquake, Scenario, Simulation
 from seiscore.store.folder import DataFolder
 from seiscore.times import HOUR_NS, MINUTE_NS, SECOND_NS, parse_time

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from seiscore.event import Event
-from seiscore.formats.event_formats import EVENT_FORMATS, ExportOptions, export_events
-from seiscore.locate.magnitude import Magnitudes
+from seiscore.formats.events.registry import EVENT_FORMATS, ExportOptions, export_events
+from seiscore.measure.magnitude import Magnitudes
 from seiscore.network.stations import Inventory, Station
 from seiscore.times import SECOND_NS, to_ns
 from seiscore.waveform import Block

@@ -2,7 +2,7 @@
 
 import sys
 
-from seiscore.pipeline import Pipeline
+from seiscore.pipeline import Pipeline, ProcessingConfig
 from seiscore.simulate import Scenario, Simulation
 from seiscore.times import MINUTE_NS
 from seiscore.waveform import Batch
@@ -15,7 +15,7 @@ def main():
         duration_s=7 * 86400, events_per_hour=0, faults=("gaps", "spikes", "steps", "glitches")
     )
     simulation = Simulation(scenario)
-    pipeline = Pipeline(simulation.inventory)
+    pipeline = Pipeline(ProcessingConfig(simulation.inventory))
     starts = range(scenario.start_ns, scenario.end_ns, STEP_NS)
     events = list(pipeline.run(Batch(simulation.blocks(at, at + STEP_NS), at + STEP_NS) for at in starts))
     print(f"{len(events)} events; {pipeline.why_nothing().partition(';')[0]}")

@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 
 from seiscore.event import Event, event_id
-from seiscore.formats.mseed_writer import pack_records
-from seiscore.formats.precursor_writer import PrecursorEncoder
+from seiscore.formats.waveforms.mseed_writer import pack_records
+from seiscore.formats.waveforms.slow.precursor_writer import PrecursorEncoder
 from seiscore.simulate.precursors import precursor_line
+from seiscore.store.archive.sds import day_path
 from seiscore.store.folder import DataFolder
-from seiscore.store.sds import day_path
 from seiscore.times import DAY_NS, MINUTE_NS, parse_time
 
 START_NS = parse_time("2023-01-01")

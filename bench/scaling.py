@@ -14,7 +14,7 @@ import numpy as np
 from capped import prepare, seiscore
 
 from seiscore.event import Arrival, Event, Pick
-from seiscore.formats.mseed_writer import pack_records
+from seiscore.formats.waveforms.mseed_writer import pack_records
 from seiscore.store.folder import DataFolder
 from seiscore.times import MINUTE_NS, SECOND_NS, format_time, parse_time
 from seiscore.waveform import Block

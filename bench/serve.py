@@ -20,7 +20,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seiscore.formats.mseed_writer import pack_records
+from seiscore.formats.waveforms.mseed_writer import pack_records
 from seiscore.store.folder import DataFolder
 from seiscore.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS, format_time, parse_time
 from seiscore.waveform import Block

@@ -28,7 +28,7 @@ from typing import get_args
 import numpy as np
 from hub import Hub, free_port, moved, running
 
-from seiscore.formats.edas import pack_data
+from seiscore.formats.waveforms.edas import pack_data
 from seiscore.hub.control import ask
 from seiscore.simulate import Scenario, Simulation
 from seiscore.simulate.scenario import Fault

@@ -1,6 +1,6 @@
 """Which vector instruction set the kernels use."""
 
-from level cimport SC_LEVELS, sc_choose_level, sc_level, sc_level_name, sc_level_supported
+from .level cimport SC_LEVELS, sc_choose_level, sc_level, sc_level_name, sc_level_supported
 
 
 def supported_levels():

@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from seiscore.associate.pick_table import locate_table
 from seiscore.detect.record import pick_record
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, Pick
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.picks import read_picks
-from seiscore.locate.locator import Locator
-from seiscore.locate.pick_table import locate_table
-from seiscore.pipeline import Pipeline, ProcessSettings
-from seiscore.pipeline.settings import read_network, read_settings
+from seiscore.formats.events.picks import read_picks
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.pipeline import Pipeline, ProcessingConfig, ProcessSettings
+from seiscore.pipeline.settings import read_settings
 from seiscore.settings import from_table
 from seiscore.sources.inputs import Reading, read_inputs
 from seiscore.sources.repeats import RepeatFilter
@@ -66,9 +65,8 @@ def find_earthquakes(
     rate_hz: float | None = None,
 ) -> list[Event]:
     """Detect, pick and locate, as `seiscore process` does. Files are streamed, so they may be of any size."""
-    inventory, layers, lags = read_network(Path(stations), _path(model), _path(delays))
-    batches = _batches(waveforms, FormatOptions(rate_hz, units=inventory.units()))
-    events = Pipeline(inventory, layers, lags, _settings(settings)).run(batches)
+    config = _config(stations, model, delays, settings)
+    events = Pipeline(config).run(_batches(waveforms, FormatOptions(rate_hz, units=config.inventory.units())))
     return sorted(events, key=lambda event: event.time_ns)
 
 
@@ -88,12 +86,13 @@ def locate_picks(
     settings: Settings = None,
 ) -> list[Event]:
     """Sort picks into earthquakes and locate them, as `seiscore locate` does with a file of picks."""
-    chosen = _settings(settings)
-    locator = Locator(*read_network(Path(stations), _path(model), _path(delays)), chosen.locate)
+    config = _config(stations, model, delays, settings)
     rows: Sequence[tuple[str | None, Pick]] = (
         read_picks(Path(picks)) if isinstance(picks, str | os.PathLike) else [(None, pick) for pick in picks]
     )
-    events = locate_table(rows, locator, "search", chosen.associate, chosen.distant)
+    events = locate_table(
+        rows, config.locator(), "search", config.settings.associate, config.settings.distant
+    )
     return sorted(events, key=lambda event: event.time_ns)
 
 
@@ -123,7 +122,7 @@ def to_obspy_catalog(events: Iterable[Event]) -> Any:
     """An ObsPy Catalog with the events' picks, arrivals and amplitudes."""
     from io import BytesIO
 
-    from seiscore.formats.event_formats import export_events
+    from seiscore.formats.events.registry import export_events
 
     return _obspy().read_events(BytesIO("".join(export_events(events, "quakeml")).encode()), "QUAKEML")
 
@@ -136,8 +135,11 @@ def _obspy() -> Any:
     return obspy
 
 
-def _path(name: FileName | None) -> Path | None:
-    return None if name is None else Path(name)
+def _config(
+    stations: FileName, model: FileName | None, delays: FileName | None, settings: Settings
+) -> ProcessingConfig:
+    paths = (None if name is None else Path(name) for name in (stations, model, delays))
+    return ProcessingConfig(settings=_settings(settings)).with_files(*paths)
 
 
 def _paths(source: FileName | Iterable[FileName]) -> list[Path]:
@@ -147,7 +149,7 @@ def _paths(source: FileName | Iterable[FileName]) -> list[Path]:
 def _settings(settings: Settings) -> ProcessSettings:
     if isinstance(settings, Mapping):
         return from_table(ProcessSettings, settings, "settings")
-    return read_settings(_path(settings))
+    return read_settings(None if settings is None else Path(settings))
 
 
 def _checked(block: Block) -> Block:

@@ -241,3 +241,10 @@ def _toml_value(value: Any) -> str:
     if isinstance(value, int | float):
         return str(value).lower()
     return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def require_range(settings: object, name: str, least: float, most: float) -> None:
+    """For `__post_init__`: refuse a setting that is given and lies outside a range."""
+    value = getattr(settings, name)
+    if value is not None and not least <= value <= most:
+        raise SeiscoreError(f"{name} is {value:g}, but must be from {least:g} to {most:g}")

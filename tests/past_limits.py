@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seiscore.formats.mseed_writer import MseedEncoder, pack_records
+from seiscore.formats.waveforms.mseed_writer import MseedEncoder, pack_records
 from seiscore.waveform import Block
 
 MIB = 1 << 20

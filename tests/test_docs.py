@@ -11,11 +11,11 @@ import pytest
 
 from seiscore import read_waveforms
 from seiscore.cli import program
-from seiscore.formats.picks import read_picks
+from seiscore.formats.events.picks import read_picks
+from seiscore.formats.stations.delays import read_delays
+from seiscore.formats.stations.model import read_model
+from seiscore.formats.stations.registry import read_stations
 from seiscore.hub.config import load_config
-from seiscore.network.delays import read_delays
-from seiscore.network.model import read_model
-from seiscore.network.read import read_stations
 from seiscore.settings import from_table, read_toml
 from seiscore.simulate import Scenario
 from seiscore.station.settings import read_station_settings

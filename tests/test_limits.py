@@ -5,10 +5,11 @@ import gzip
 import click
 import pytest
 
+from seiscore import xml_tree
 from seiscore.cli import program
 from seiscore.errors import SeiscoreError
-from seiscore.network import station_table, stationxml, xml_tree
-from seiscore.network.read import read_stations
+from seiscore.formats.stations import station_table, stationxml
+from seiscore.formats.stations.registry import read_stations
 from seiscore.tables import Field, read_table
 from tests.past_limits import SMALL, STATIONS, XML, numbered
 

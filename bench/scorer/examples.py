@@ -7,7 +7,7 @@ import numpy as np
 from scorer.records import Record
 from scorer.scenes import RATES_HZ, Scene, SceneMaker
 
-from seiscore._kernels.picker import FEATURE_COUNT, Examiner, Onset, Sensor, Trigger
+from seiscore._kernels.detect.picker import FEATURE_COUNT, Examiner, Onset, Sensor, Trigger
 from seiscore.detect.bands import design_for
 from seiscore.detect.settings import DetectSettings
 from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS, to_ns

@@ -14,7 +14,7 @@ from seiscore.calibrate.signals import (
     check_field,
 )
 from seiscore.errors import SeiscoreError
-from seiscore.formats.edas import SYNC, pack_frame
+from seiscore.formats.waveforms.edas import SYNC, pack_frame
 from seiscore.times import SECOND_NS, format_time
 
 COMMAND = 0x1007

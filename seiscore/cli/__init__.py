@@ -12,7 +12,7 @@ import click
 from seiscore import __version__
 from seiscore.errors import SeiscoreError, did_you_mean
 
-# Each name is a module here that defines `command`.
+# Each name is a module in `commands` that defines `command`.
 COMMANDS = {
     "demo": "Simulate a network and locate its earthquakes.",
     "process": "Detect and locate the earthquakes in waveforms.",
@@ -44,7 +44,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             ctx.fail(f"no command {cmd_name!r}; {did_you_mean(cmd_name, COMMANDS)}")
-        command: click.Command = importlib.import_module(f"seiscore.cli.{cmd_name}").command
+        command: click.Command = importlib.import_module(f"seiscore.cli.commands.{cmd_name}").command
         return command
 
     def invoke(self, ctx: click.Context) -> object:

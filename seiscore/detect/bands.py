@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
-from seiscore._kernels.picker import Design
+from seiscore._kernels.detect.picker import Design
 from seiscore.detect.settings import ClassicSettings, DetectSettings
 from seiscore.dsp.iir import butterworth
 from seiscore.errors import SeiscoreError

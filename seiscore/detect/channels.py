@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
-from seiscore._kernels.picker import MAX_COMPONENTS, Design, Sensor
+from seiscore._kernels.detect.picker import MAX_COMPONENTS, Design, Sensor
 from seiscore.detect.bands import design_for
 from seiscore.detect.settings import DetectSettings
 from seiscore.times import EARLIEST_NS

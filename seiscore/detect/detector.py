@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
-from seiscore._kernels.picker import Examiner, Onset, Sensor, Trigger
+from seiscore._kernels.detect.picker import Examiner, Onset, Sensor, Trigger
 from seiscore._kernels.records import changed
 from seiscore.detect.channels import Channel, Channels
 from seiscore.detect.scorer import Layers, read_layers

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore._kernels.picker import FEATURE_COUNT
+from seiscore._kernels.detect.picker import FEATURE_COUNT
 
 WEIGHTS_FILE = Path(__file__).with_name("scorer.bin")
 LAYER_WIDTHS = (FEATURE_COUNT, 64, 64, 16)

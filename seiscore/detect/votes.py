@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from dataclasses import dataclass
 from operator import attrgetter
 
-from seiscore._kernels.picker import Onset
+from seiscore._kernels.detect.picker import Onset
 from seiscore.detect.channels import Channel
 from seiscore.times import SECOND_NS, format_time
 

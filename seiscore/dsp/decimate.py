@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore._kernels.fir import Fir
+from seiscore._kernels.dsp.fir import Fir
 from seiscore.dsp.fir import Taps, design_taps
 from seiscore.times import DAY_NS, SECOND_NS
 from seiscore.waveform import Block

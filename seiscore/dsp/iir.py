@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seiscore._kernels.iir import run_sections
+from seiscore._kernels.dsp.iir import run_sections
 from seiscore.errors import SeiscoreError
 
 Sections = NDArray[np.float64]

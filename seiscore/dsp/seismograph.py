@@ -9,7 +9,7 @@ from statistics import median  # NumPy's would import numpy.ma, and slow the sta
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seiscore._kernels.peaks import MAX_SECTIONS, Seismograph
+from seiscore._kernels.dsp.peaks import MAX_SECTIONS, Seismograph
 from seiscore.network.response import Response
 
 

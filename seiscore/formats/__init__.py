@@ -1,1 +1,1 @@
-"""File and wire formats, one module each. `registry` is the table of those for waveforms."""
+"""File and wire formats: one module a format, and one `registry` of each kind."""

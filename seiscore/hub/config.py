@@ -6,21 +6,18 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from seiscore.errors import SeiscoreError, did_you_mean
-from seiscore.formats.base import FormatOptions, SampleType
-from seiscore.hub.delivery import Route
+from seiscore.formats.waveforms.base import FormatOptions, SampleType
+from seiscore.hub.alerts.delivery import Route
+from seiscore.hub.alerts.recipients import Recipient, SmtpSettings
 from seiscore.hub.location import DEFAULT_DATA
-from seiscore.hub.recipients import Recipient, SmtpSettings
 from seiscore.hub.service_table import SERVICES
-from seiscore.network.delays import Delays, read_delays
-from seiscore.network.model import DEFAULT_CRUST, VelocityModel, read_model
-from seiscore.network.read import read_stations
 from seiscore.network.stations import Inventory
-from seiscore.pipeline import ProcessSettings
+from seiscore.pipeline import ProcessingConfig, ProcessSettings
 from seiscore.settings import from_table, read_toml
 from seiscore.sources.receiver import DEFAULT_TIMEOUT_S, Source
 from seiscore.sources.sequence import DEFAULT_WAIT_S
 from seiscore.sources.url import parse_url
-from seiscore.store.settings import ArchiveSettings
+from seiscore.store.archive.settings import ArchiveSettings
 
 MAX_SOURCES = 1000
 _T = TypeVar("_T")
@@ -79,10 +76,7 @@ class Config:
     path: Path
     data: Path
     wait_s: float
-    inventory: Inventory
-    model: VelocityModel
-    delays: Delays
-    process: ProcessSettings
+    processing: ProcessingConfig
     archive: ArchiveSettings
     sources: tuple[Source, ...]
     routes: tuple[Route, ...]
@@ -95,18 +89,6 @@ class Config:
     def resolve(self, path: Path) -> Path:
         """A path from the file, which is relative to the file."""
         return self.path.parent / path
-
-    def locates_like(self, other: "Config") -> bool:
-        """Whether a pipeline may go on as it is."""
-        return all(
-            mine == theirs
-            for mine, theirs in (
-                (self.inventory.stations, other.inventory.stations),
-                (self.model, other.model),
-                (self.delays, other.delays),
-                (self.process, other.process),
-            )
-        )
 
 
 def _names(cls: Any) -> set[str]:
@@ -183,18 +165,17 @@ def load_config(path: Path) -> Config:
     table = _spelled(read_toml(path), sections | _names(HubSettings), str(path))
     top = _part(HubSettings, table, str(path))
     stations, model, delays = (file and path.parent / file for file in (top.stations, top.model, top.delays))
-    inventory = read_stations(stations) if stations else Inventory(())
+    processing = ProcessingConfig(settings=_part(ProcessSettings, table, str(path))).with_files(
+        stations, model, delays
+    )
     smtp = from_table(SmtpSettings, table.get("smtp", {}), f"{path}, [smtp]")
     config = Config(
         path=path,
         data=path.parent / top.data,
         wait_s=top.wait_s,
-        inventory=inventory,
-        model=read_model(model) if model else DEFAULT_CRUST,
-        delays=read_delays(delays) if delays else {},
-        process=_part(ProcessSettings, table, str(path)),
+        processing=processing,
         archive=from_table(ArchiveSettings, table.get("archive", {}), f"{path}, [archive]"),
-        sources=_sources(table, path, inventory),
+        sources=_sources(table, path, processing.inventory),
         routes=tuple(
             Route(from_table(Recipient, *one), smtp, path.parent) for one in _tables(table, "alert", path)
         ),

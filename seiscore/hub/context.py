@@ -1,4 +1,4 @@
-"""The hub's side of the contract in `service.py`."""
+"""The hub's side of the contract in `services/contract.py`."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -8,18 +8,18 @@ from typing import Any, cast
 
 from seiscore.errors import SeiscoreError, did_you_mean
 from seiscore.event import Event
-from seiscore.hub.alert import Alert
+from seiscore.hub.alerts.alert import Alert
 from seiscore.hub.config import Config
 from seiscore.hub.control import ControlServer, Handler
 from seiscore.hub.core import Core
 from seiscore.hub.inbox import Inbox, block_bytes
-from seiscore.hub.science import Mute
-from seiscore.hub.service import Service
+from seiscore.hub.processing.pipelines import Mute
 from seiscore.hub.service_table import SERVICES
+from seiscore.hub.services.contract import Service
 from seiscore.hub.state import STATE_FOLDER
 from seiscore.hub.status import ServiceStatus, Status
 from seiscore.hub.worker import Worker
-from seiscore.sources.line import Line
+from seiscore.sources.lines.base import Line
 from seiscore.store.folder import DataFolder
 from seiscore.waveform import Block
 

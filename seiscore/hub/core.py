@@ -7,21 +7,21 @@ from collections.abc import Callable, Sequence
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, Record
-from seiscore.hub.alerts import Alerts
+from seiscore.hub.alerts.dispatcher import Alerts
+from seiscore.hub.alerts.event_alert import event_alert
 from seiscore.hub.config import Config
-from seiscore.hub.event_alert import event_alert
-from seiscore.hub.feed import Feed
-from seiscore.hub.health import MAX_CHANNELS, Health
 from seiscore.hub.inbox import Inbox
-from seiscore.hub.keeper import EventKeeper
-from seiscore.hub.processor import Processor
-from seiscore.hub.recorder import Recorder
-from seiscore.hub.reprocessor import Reprocessor, windows_of
+from seiscore.hub.processing.pipelines import Mute, Science
+from seiscore.hub.processing.processor import Processor
+from seiscore.hub.processing.publisher import EventKeeper
+from seiscore.hub.processing.reprocessor import Reprocessor, windows_of
+from seiscore.hub.recording.feed import Feed
+from seiscore.hub.recording.health import MAX_CHANNELS, Health
+from seiscore.hub.recording.recorder import Recorder
 from seiscore.hub.resources import give_memory_back
-from seiscore.hub.science import Mute, Science
 from seiscore.hub.state import STATE_FOLDER, load_state, save_state
 from seiscore.hub.worker import Worker
-from seiscore.sources.line import Positions
+from seiscore.sources.lines.base import Positions
 from seiscore.sources.receiver import Source
 from seiscore.sources.sequence import SEISMIC_HZ
 from seiscore.sources.timing import clock_is_set

@@ -107,7 +107,7 @@ class Hub:
             problems=tuple(filter(None, problems)),
             sources=sources,
             channels=core.health.status(noise),
-            stations=core.health.stations(self._config.inventory, triggers),
+            stations=core.health.stations(self._config.processing.inventory, triggers),
             services=services,
             alerts=core.alerts.recent(),
         )
@@ -192,7 +192,7 @@ def run_hub(config: Config) -> None:
     share_one_heap()
     with DataFolder(config.data, write=True, settings=config.archive) as folder, logging_to(folder.path):
         log.info("seiscore %s is running, with its data in %s", __version__, folder.path)
-        if not config.inventory.stations:
+        if not config.processing.inventory.stations:
             log.warning("%s names no stations file, so the hub records but does not locate", config.path)
         hub = Hub(config, folder)
         if stop_wanted:

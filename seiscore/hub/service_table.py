@@ -1,4 +1,4 @@
-"""The table of services. `service.py` says what each of them defines."""
+"""The table of services. `services/contract.py` says what each of them defines."""
 
 import importlib
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ class Entry:
     """A row in the table of services."""
 
     module: str
-    """Its name in this package. It is imported only when the service runs."""
+    """Its name in `services`. It is imported only when the service runs."""
     always: bool = False
     """Runs with default settings even if hub.toml has no section for it."""
     many: bool = False
@@ -18,7 +18,7 @@ class Entry:
 
     def load(self) -> ModuleType:
         """Import the module."""
-        return importlib.import_module(f"seiscore.hub.{self.module}")
+        return importlib.import_module(f"seiscore.hub.services.{self.module}")
 
 
 SERVICES: dict[str, Entry] = {

@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError
+from seiscore.formats.stations.model import write_model
+from seiscore.formats.stations.station_table import write_station_csv
 from seiscore.hub.location import CONFIG_NAME
 from seiscore.hub.systemd import unit_file
-from seiscore.network.model import write_model
-from seiscore.network.station_table import write_station_csv
 from seiscore.simulate import Scenario, Simulation
 
 FILES = (CONFIG_NAME, "stations.csv", "model.csv", "simulation.toml", "seiscore.service")

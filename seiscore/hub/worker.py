@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 
 from seiscore.errors import SeiscoreError
-from seiscore.hub.alert import Alert
-from seiscore.sources.line import Backoff
+from seiscore.hub.alerts.alert import Alert
+from seiscore.sources.lines.base import Backoff
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""From picks to earthquakes: association, location and magnitude."""
+"""From one earthquake's picks to its hypocentre and errors."""

@@ -7,7 +7,7 @@ from statistics import fmean, median
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import PHASES, Event, Phase, Pick
-from seiscore.network.delays import Delays
+from seiscore.network.model import Delays
 
 log = logging.getLogger(__name__)
 

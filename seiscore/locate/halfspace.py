@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Arrival, Event, Pick, event_id
-from seiscore.locate.plane import Plane
-from seiscore.network.delays import Delays
+from seiscore.network.model import Delays
+from seiscore.network.projection import Plane
 from seiscore.network.stations import Inventory
 from seiscore.times import SECOND_NS, to_ns
 

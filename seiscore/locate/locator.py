@@ -5,14 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from seiscore._kernels.search import Hypocentre, Trial
+from seiscore._kernels.locate.search import Hypocentre, Trial
 from seiscore.errors import SeiscoreError
 from seiscore.event import PHASES, Arrival, Event, Phase, Pick
 from seiscore.event import event_id as id_from_time
 from seiscore.locate.region import Region
 from seiscore.locate.settings import LocateSettings
-from seiscore.network.delays import Delays
-from seiscore.network.model import DEFAULT_CRUST, VelocityModel
+from seiscore.network.model import DEFAULT_CRUST, Delays, VelocityModel
 from seiscore.network.stations import Inventory, Station
 from seiscore.times import SECOND_NS, to_ns
 

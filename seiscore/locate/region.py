@@ -8,13 +8,12 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore._kernels.search import Medium
+from seiscore._kernels.locate.search import Medium
 from seiscore.errors import SeiscoreError
 from seiscore.event import Pick
-from seiscore.locate.plane import Plane
 from seiscore.locate.settings import LocateSettings
-from seiscore.network.delays import Delays
-from seiscore.network.model import DEFAULT_CRUST, VelocityModel
+from seiscore.network.model import DEFAULT_CRUST, Delays, VelocityModel
+from seiscore.network.projection import Plane
 from seiscore.network.stations import Inventory, Station
 from seiscore.network.traveltime import layers_of
 

@@ -9,7 +9,7 @@ from seiscore.times import EARLIEST_NS, LATEST_NS
 from seiscore.waveform import orientation_of
 
 if TYPE_CHECKING:
-    from seiscore.network.xml_tree import Origin
+    from seiscore.xml_tree import Origin
 
 MAX_EPOCHS = 200_000
 """Of stations and channels in one file."""
@@ -117,6 +117,9 @@ class Inventory:
         for station in self.stations:
             networks = self._by_code.setdefault(station.code.upper(), {})
             networks.setdefault(station.network.upper(), []).append(station)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Inventory) and self.stations == other.stations
 
     def _epochs(self, code: str) -> list[Station]:
         network, station = code.upper().split(".")[:2] if "." in code else ("", code.upper())

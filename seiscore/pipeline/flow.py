@@ -5,20 +5,16 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from seiscore._kernels.locate.search import Onset
 from seiscore._kernels.records import changed
-from seiscore._kernels.search import Onset
+from seiscore.associate.associator import Associator, Found
 from seiscore.detect.detector import Detector
 from seiscore.event import PHASES, Event
-from seiscore.locate.associate import Associator, Found
-from seiscore.locate.locator import Locator
-from seiscore.locate.magnitude import Magnitudes
-from seiscore.network.delays import Delays
-from seiscore.network.model import DEFAULT_CRUST, VelocityModel
-from seiscore.network.stations import Inventory
-from seiscore.pipeline.early import Early
-from seiscore.pipeline.measure import Waiting, end_of, sized, with_readings
-from seiscore.pipeline.settings import ProcessSettings
-from seiscore.pipeline.witness import Waveforms
+from seiscore.measure.magnitude import Magnitudes
+from seiscore.pipeline.config import ProcessingConfig
+from seiscore.pipeline.preliminary import Early
+from seiscore.pipeline.second_pass import Waveforms
+from seiscore.pipeline.sizing import Waiting, end_of, sized, with_readings
 from seiscore.times import LATEST_NS, MINUTE_NS, SECOND_NS, to_ns
 from seiscore.waveform import Batch, Block
 
@@ -30,18 +26,10 @@ _REVISABLE_NS = 30 * MINUTE_NS
 class Pipeline:
     """Driven by the data's own time, so a replay gives the events that a live run gave."""
 
-    def __init__(
-        self,
-        inventory: Inventory,
-        model: VelocityModel = DEFAULT_CRUST,
-        delays: Delays | None = None,
-        settings: ProcessSettings | None = None,
-        live: bool = False,
-    ) -> None:
-        self._live = live
-        self._settings = settings = settings or ProcessSettings()
-        self._associator = _associator(inventory, model, delays, settings)
-        self._detector = Detector(settings.detect, self._hold_s + _LEAD_S, inventory)
+    def __init__(self, config: ProcessingConfig, live: bool = False) -> None:
+        self._live, self._settings = live, config.settings
+        self._associator = _associator(config)
+        self._detector = Detector(config.settings.detect, self._hold_s + _LEAD_S, config.inventory)
         self._connect()
         self._picked_until_s = -math.inf
         self._waiting: deque[Waiting] = deque()
@@ -77,17 +65,15 @@ class Pipeline:
         """Keep a stretch of some channels, such as a calibration, out of detection and magnitudes."""
         self._detector.mute(channel_prefix, start_ns, end_ns)
 
-    def reconfigure(
-        self, inventory: Inventory, model: VelocityModel, delays: Delays | None, settings: ProcessSettings
-    ) -> None:
+    def reconfigure(self, config: ProcessingConfig) -> None:
         """Change anything while running. Picks that are still undecided are kept."""
-        before, hold_s = self._associator, self._hold_s
-        self._associator = _associator(inventory, model, delays, settings)
+        before, hold_s, settings = self._associator, self._hold_s, config.settings
+        self._associator = _associator(config)
         self._associator.add(onset.pick for onset in before.onsets if onset.free)
         if settings.detect != self._settings.detect or self._hold_s > hold_s + _LEAD_S / 2:
             self._associator.add(self._detector.finish())
             self._outbox += [self._conclude() for _ in range(len(self._waiting))]
-            self._detector = Detector(settings.detect, self._hold_s + _LEAD_S, inventory)
+            self._detector = Detector(settings.detect, self._hold_s + _LEAD_S, config.inventory)
         self._settings, early = settings, self._early
         self._connect()
         self._early.inherit(early)
@@ -210,9 +196,5 @@ class Pipeline:
         return None
 
 
-def _associator(
-    inventory: Inventory, model: VelocityModel, delays: Delays | None, settings: ProcessSettings
-) -> Associator:
-    return Associator(
-        Locator(inventory, model, delays, settings.locate), settings.associate, settings.distant
-    )
+def _associator(config: ProcessingConfig) -> Associator:
+    return Associator(config.locator(), config.settings.associate, config.settings.distant)

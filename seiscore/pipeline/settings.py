@@ -3,14 +3,11 @@
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
+from seiscore.associate.settings import AssociateSettings
 from seiscore.detect.settings import DetectSettings
-from seiscore.locate.distant import DistantSettings
-from seiscore.locate.magnitude import MagnitudeSettings
-from seiscore.locate.settings import AssociateSettings, LocateSettings
-from seiscore.network.delays import Delays, read_delays
-from seiscore.network.model import DEFAULT_CRUST, VelocityModel, read_model
-from seiscore.network.read import read_stations
-from seiscore.network.stations import Inventory
+from seiscore.distant.plane_waves import DistantSettings
+from seiscore.locate.settings import LocateSettings
+from seiscore.measure.magnitude import MagnitudeSettings
 from seiscore.settings import from_table, read_toml
 
 
@@ -38,14 +35,3 @@ def read_settings(path: Path | None) -> ProcessSettings:
     if "source" in table:
         table = {item.name: table[item.name] for item in fields(ProcessSettings) if item.name in table}
     return from_table(ProcessSettings, table, str(path))
-
-
-def read_network(
-    stations: Path | str, model: Path | str | None, delays: Path | str | None
-) -> tuple[Inventory, VelocityModel, Delays]:
-    """The three files that describe a network, of which only the stations are needed."""
-    return (
-        read_stations(stations),
-        read_model(model) if model else DEFAULT_CRUST,
-        read_delays(delays) if delays else {},
-    )

@@ -12,20 +12,20 @@ import numpy as np
 from seiscore.dsp.spectra import Floats
 from seiscore.event import Event
 from seiscore.precursor.calendar import Calendar
-from seiscore.report.availability import availability_plot, station_availability
 from seiscore.report.document import Document, Facts, Part, Picture, Section, Table
-from seiscore.report.epicentres import MapContent, depth_section, epicentre_map
-from seiscore.report.figure import Plot
 from seiscore.report.magnitudes import FEWEST_FOR_B_VALUE, estimate_b_value
 from seiscore.report.period import Period, describe_duration
-from seiscore.report.projection import Frame
-from seiscore.report.seismicity import frequency_magnitude, timeline
+from seiscore.report.plots.availability import availability_plot, station_availability
+from seiscore.report.plots.epicentres import MapContent, depth_section, epicentre_map
+from seiscore.report.plots.figure import Plot
+from seiscore.report.plots.map_axes import Frame
+from seiscore.report.plots.seismicity import frequency_magnitude, timeline
+from seiscore.report.plots.symbols import column
 from seiscore.report.surroundings import Surroundings
-from seiscore.report.symbols import column
 from seiscore.report.wording import clock, counted, number, place, size
-from seiscore.store.catalog import Catalog
+from seiscore.store.catalog.catalog import Catalog
+from seiscore.store.catalog.query import EventQuery
 from seiscore.store.folder import DataFolder
-from seiscore.store.query import EventQuery
 from seiscore.times import MINUTE_NS, SECOND_NS
 
 LONGEST_OPEN_LIST = 500

@@ -9,7 +9,7 @@ from html import escape
 from typing import Literal
 
 from seiscore import __version__
-from seiscore.report.figure import Plot, printable
+from seiscore.report.plots.figure import Plot, printable
 
 ReportFormat = Literal["text", "html"]
 

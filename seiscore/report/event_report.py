@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from seiscore.event import Event
 from seiscore.precursor.calendar import Calendar
 from seiscore.report.document import Document, Facts, Picture, Section, Table
-from seiscore.report.epicentres import MapContent, epicentre_map
-from seiscore.report.record_section import (
+from seiscore.report.plots.epicentres import MapContent, epicentre_map
+from seiscore.report.plots.record_section import (
     HIGH_PASS_HZ,
     MOST_STATIONS,
     arrivals_by_station,

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from seiscore.dsp.series import Series, in_time_order
 from seiscore.precursor.settings import PrecursorSettings, SlowChannel, is_slow, matches
-from seiscore.sources.selection import Selection
-from seiscore.store.archive import Archive
+from seiscore.selection import Selection
+from seiscore.store.archive.archive import Archive
 from seiscore.times import EARLIEST_NS, LATEST_NS
 from seiscore.waveform import Block, Flag
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from seiscore.event import Event
+from seiscore.selection import matcher
+from seiscore.store.archive.merging import join, without_overlaps
+from seiscore.store.archive.records import unpack
 from seiscore.store.folder import DataFolder
-from seiscore.store.merging import join, without_overlaps
-from seiscore.store.patterns import matcher
-from seiscore.store.records import unpack
 from seiscore.waveform import Block
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from seiscore.reprocess.slices import Slice, split
 from seiscore.reprocess.task import Task
+from seiscore.selection import Selection
 from seiscore.sources.damage import DamageLog
 from seiscore.sources.files import CHUNK_BYTES
 from seiscore.sources.record_files import RecordFile, RecordIndex
-from seiscore.sources.selection import Selection
 from seiscore.times import MINUTE_NS, to_ns
 from seiscore.waveform import Batch
 

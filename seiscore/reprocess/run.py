@@ -8,9 +8,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from seiscore import __version__
 from seiscore.event import Event
+from seiscore.pipeline import ProcessingConfig
 from seiscore.reprocess.checkpoints import Checkpoints
 from seiscore.reprocess.plan import Plan
-from seiscore.reprocess.task import Outcome, Recipe, run_task
+from seiscore.reprocess.task import Outcome, run_task
 from seiscore.reprocess.workers import Workers
 from seiscore.sources.damage import DamageLog
 from seiscore.times import format_time
@@ -22,9 +23,9 @@ log = logging.getLogger(__name__)
 class Run:
     """Slices finish in any order; their events come out in the order of time."""
 
-    def __init__(self, plan: Plan, recipe: Recipe, workers: Workers, kept: Checkpoints) -> None:
+    def __init__(self, plan: Plan, config: ProcessingConfig, workers: Workers, kept: Checkpoints) -> None:
         self._plan, self._workers, self._kept = plan, workers, kept
-        self._recipe = pickle.dumps(recipe)
+        self._config = pickle.dumps(config)
         self.why_nothing = "the inputs have no samples in the chosen time"
         """What to tell someone who expected an earthquake."""
 
@@ -60,7 +61,7 @@ class Run:
                 while to_do and len(running) < self._workers.queue_length:
                     part, name = to_do.popleft()
                     task, _ = self._plan.task(part)
-                    running[self._workers.executor.submit(run_task, __version__, self._recipe, task)] = name
+                    running[self._workers.executor.submit(run_task, __version__, self._config, task)] = name
                 progress(1 - (len(to_do) + len(running)) / len(slices))
                 if self._kept.has(wanted):
                     break

@@ -8,25 +8,12 @@ from dataclasses import dataclass
 from seiscore import __version__
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
-from seiscore.network.delays import Delays
-from seiscore.network.model import VelocityModel
-from seiscore.network.stations import Inventory
-from seiscore.pipeline import Pipeline, ProcessSettings
+from seiscore.pipeline import Pipeline, ProcessingConfig
 from seiscore.reprocess.slices import Slice, first_pick_ns
+from seiscore.selection import Selection
 from seiscore.sources.damage import DamageLog
 from seiscore.sources.record_files import Excerpt, RecordIndex
-from seiscore.sources.selection import Selection
 from seiscore.waveform import Damage
-
-
-@dataclass(frozen=True, slots=True)
-class Recipe:
-    """All that decides the events, other than the waveforms."""
-
-    inventory: Inventory
-    model: VelocityModel
-    delays: Delays
-    settings: ProcessSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,16 +58,16 @@ class _KeptWarnings(logging.Handler):
             self.lines.append(record.getMessage())
 
 
-def run_task(version: str, pickled_recipe: bytes, task: Task) -> bytes:
+def run_task(version: str, pickled_config: bytes, task: Task) -> bytes:
     """Process a slice. The `Outcome` comes pickled, as it is sent and as it is kept."""
     if version != __version__:
         raise SeiscoreError(f"a worker runs seiscore {__version__}; install {version} there, as here")
-    recipe: Recipe = pickle.loads(pickled_recipe)
+    config: ProcessingConfig = pickle.loads(pickled_config)
     damage, warnings = _KeptDamage(), _KeptWarnings()
     batches = RecordIndex.of_excerpt(task.excerpt, damage).batches(task.wanted)
     logging.getLogger("seiscore").addHandler(warnings)
     try:
-        pipeline = Pipeline(recipe.inventory, recipe.model, recipe.delays, recipe.settings)
+        pipeline = Pipeline(config)
         events = sorted(
             filter(task.slice.owns, pipeline.run(batch for batch, _ in batches)), key=first_pick_ns
         )

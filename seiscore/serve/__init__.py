@@ -1,1 +1,1 @@
-"""The data centre: FDSN web services, SeedLink, users, orders and the console."""
+"""The data centre: FDSN web services, SeedLink, users and orders."""

@@ -14,15 +14,14 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route as StarletteRoute
 
 from seiscore.errors import SeiscoreError
-from seiscore.serve.access import Access
+from seiscore.serve.auth.access import Access
+from seiscore.serve.auth.users import REALM, User
 from seiscore.serve.centre import Centre
 from seiscore.serve.fdsn import errors as fdsn
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call, Route, base_url_of, target_of
-from seiscore.serve.routes import ROUTES
 from seiscore.serve.sessions import COOKIE, address_of, refuse_forgery
-from seiscore.serve.users import REALM, User
-from seiscore.store.catalog import ReviewConflictError
+from seiscore.store.catalog.catalog import ReviewConflictError
 from seiscore.store.database import DamagedDatabaseError
 
 log = logging.getLogger(__name__)
@@ -38,7 +37,7 @@ _HEADERS = {
 }
 
 
-def make_app(centre: Centre, routes: Iterable[Route] = ROUTES) -> Starlette:
+def make_app(centre: Centre, routes: Iterable[Route]) -> Starlette:
     """The ASGI application."""
 
     async def no_route(request: Request, error: Exception) -> Response:

@@ -9,15 +9,12 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from seiscore.event import Record
-from seiscore.network.delays import Delays
-from seiscore.network.model import DEFAULT_CRUST, VelocityModel
-from seiscore.network.stations import Inventory
-from seiscore.pipeline.settings import ProcessSettings
+from seiscore.pipeline import ProcessingConfig
 from seiscore.precursor.settings import PrecursorSettings
-from seiscore.serve.login import Logins
+from seiscore.serve.auth.login import Logins
+from seiscore.serve.auth.users import Users
 from seiscore.serve.order_book import OrderBook
 from seiscore.serve.settings import ServeSettings
-from seiscore.serve.users import Users
 from seiscore.store.folder import DataFolder
 from seiscore.waveform import Block
 
@@ -26,10 +23,7 @@ from seiscore.waveform import Block
 class Site:
     """The network, and how its data is processed."""
 
-    inventory: Inventory = field(default_factory=lambda: Inventory(()))
-    model: VelocityModel = DEFAULT_CRUST
-    delays: Delays = field(default_factory=dict)
-    process: ProcessSettings = field(default_factory=ProcessSettings)
+    processing: ProcessingConfig = field(default_factory=ProcessingConfig)
     precursor: PrecursorSettings = field(default_factory=PrecursorSettings)
     folder: Path = Path()
     """What the paths in `[serve]` are relative to."""

@@ -3,7 +3,7 @@
 from starlette.responses import Response
 
 from seiscore.serve.route import Call, Route
-from seiscore.store import mirror_protocol
+from seiscore.store.mirror import protocol as mirror_protocol
 
 
 def _answer(call: Call) -> Response:

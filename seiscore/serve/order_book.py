@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
-from seiscore.serve.users import User
+from seiscore.serve.auth.users import User
 from seiscore.store.database import Database
 from seiscore.times import format_time
 

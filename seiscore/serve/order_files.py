@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.registry import make_encoder
-from seiscore.formats.sac import SacSegment
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.registry import make_encoder
+from seiscore.formats.waveforms.sac import SacSegment
 from seiscore.serve.order_book import Order
-from seiscore.store.archive import Archive
+from seiscore.store.archive.archive import Archive
 from seiscore.times import format_time
 from seiscore.waveform import Block
 

@@ -7,7 +7,7 @@ import time
 from starlette.responses import FileResponse, JSONResponse, Response
 
 from seiscore.errors import SeiscoreError, did_you_mean
-from seiscore.formats.registry import WRITABLE
+from seiscore.formats.waveforms.registry import WRITABLE
 from seiscore.serve.order_book import Order
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call, Route

@@ -3,7 +3,7 @@
 from starlette.responses import JSONResponse, Response
 
 from seiscore.serve.route import Call, Route
-from seiscore.store.revision import Revision, to_record
+from seiscore.store.catalog.revision import Revision, to_record
 
 _PAGE = 50
 

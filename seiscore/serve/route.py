@@ -11,11 +11,11 @@ from starlette.responses import Response, StreamingResponse
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
-from seiscore.serve.access import Access
+from seiscore.selection import Patterns
+from seiscore.serve.auth.access import Access
+from seiscore.serve.auth.users import Role, User
 from seiscore.serve.centre import Centre
 from seiscore.serve.refusal import RefusalError
-from seiscore.serve.users import Role, User
-from seiscore.store.patterns import Patterns
 
 Least = Literal["public", "guest"] | Role
 """`public` is open even on a closed hub, so it must tell nothing. `guest` is open on any other."""

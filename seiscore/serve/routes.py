@@ -1,7 +1,6 @@
-"""The one table of HTTP routes. Nothing is answered that is not in it."""
+"""The data centre's HTTP routes. `console/routes.py` adds its own to them."""
 
 from seiscore.serve import mirroring, monitoring, orders, revisions, sessions
-from seiscore.serve.console import routes as console
 from seiscore.serve.fdsn import availability, dataselect, event, station
 from seiscore.serve.route import Route
 
@@ -15,5 +14,4 @@ ROUTES: tuple[Route, ...] = (
     *orders.ROUTES,
     *sessions.ROUTES,
     *mirroring.ROUTES,
-    *console.ROUTES,
 )

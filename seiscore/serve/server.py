@@ -6,7 +6,7 @@ import logging
 import math
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
@@ -16,8 +16,9 @@ from starlette.concurrency import run_in_threadpool
 from seiscore.errors import SeiscoreError
 from seiscore.serve.app import make_app
 from seiscore.serve.centre import Centre
-from seiscore.serve.clerk import Clerk
 from seiscore.serve.connection import WatchedConnection
+from seiscore.serve.order_worker import Clerk
+from seiscore.serve.route import Route
 from seiscore.serve.seedlink.server import SeedLinkServer
 from seiscore.serve.settings import split_address
 
@@ -36,8 +37,8 @@ class _WebServer(uvicorn.Server):
 class Servers:
     """Listens as soon as it is made, so that an address that is taken fails at once; answers during `run`."""
 
-    def __init__(self, centre: Centre) -> None:
-        self._centre = centre
+    def __init__(self, centre: Centre, routes: Iterable[Route]) -> None:
+        self._centre, self._routes = centre, routes
         self._sockets: dict[str, socket.socket] = {}
         with ExitStack() as stack:
             for scheme, address in (("http", centre.settings.http), ("seedlink", centre.settings.seedlink)):
@@ -79,7 +80,7 @@ class Servers:
     async def _serve_http(self) -> None:
         settings = self._centre.settings
         config = uvicorn.Config(
-            make_app(self._centre),
+            make_app(self._centre, self._routes),
             http=WatchedConnection,
             ws="none",
             lifespan="off",

@@ -6,9 +6,9 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from seiscore.errors import SeiscoreError
+from seiscore.serve.auth.users import SESSION_NS, User
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call, Route
-from seiscore.serve.users import SESSION_NS, User
 from seiscore.times import SECOND_NS
 
 COOKIE = "seiscore_session"

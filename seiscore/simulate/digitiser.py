@@ -11,7 +11,7 @@ from seiscore.calibrate.result import poles_of
 from seiscore.calibrate.signals import Staircase
 from seiscore.dsp.fir import blackman
 from seiscore.errors import SeiscoreError
-from seiscore.formats.edas import HIGHEST_RATE_HZ, pack_data
+from seiscore.formats.waveforms.edas import HIGHEST_RATE_HZ, pack_data
 from seiscore.times import HOUR_NS, SECOND_NS
 
 _FLAGS = {"pulse": 1, "sine": 2, "random": 3, "high-order": 1}

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Iterator
 
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.registry import make_encoder
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.registry import make_encoder
 from seiscore.simulate.faults import corrupt
 from seiscore.simulate.simulation import Simulation
 from seiscore.times import SECOND_NS

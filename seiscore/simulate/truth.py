@@ -5,10 +5,10 @@ from pathlib import Path
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
-from seiscore.formats.picks import PICK_COLUMNS, pick_row
-from seiscore.network.model import write_model
-from seiscore.network.station_table import write_station_csv
-from seiscore.network.stationxml import to_stationxml
+from seiscore.formats.events.picks import PICK_COLUMNS, pick_row
+from seiscore.formats.stations.model import write_model
+from seiscore.formats.stations.station_table import write_station_csv
+from seiscore.formats.stations.stationxml import to_stationxml
 from seiscore.settings import to_toml
 from seiscore.simulate.simulation import Simulation
 from seiscore.tables import csv_line, write_table

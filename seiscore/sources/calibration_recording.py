@@ -7,11 +7,11 @@ from typing import BinaryIO
 from seiscore.calibrate.frames import Command
 from seiscore.calibrate.plan import settling_s
 from seiscore.errors import SeiscoreError
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.edas import SYNC
-from seiscore.formats.registry import make_decoder, make_encoder
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.edas import SYNC
+from seiscore.formats.waveforms.registry import make_decoder, make_encoder
 from seiscore.sources.commanding import sensor_number
-from seiscore.sources.line import Line
+from seiscore.sources.lines.base import Line
 from seiscore.times import to_ns
 from seiscore.waveform import Block
 

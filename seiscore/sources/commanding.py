@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from seiscore.calibrate.frames import REPLY, Command, CommandScanner
 from seiscore.errors import SeiscoreError
-from seiscore.formats.codes import station_codes, unit_in_code
-from seiscore.sources.line import Line
+from seiscore.formats.waveforms.codes import station_codes, unit_in_code
+from seiscore.sources.lines.base import Line
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 from seiscore.errors import SeiscoreError
-from seiscore.sources.selection import Selection
-from seiscore.sources.web import WebAddress, WebError
+from seiscore.selection import Selection
 from seiscore.times import EARLIEST_NS, LATEST_NS, MINUTE_NS, format_time, parse_time
+from seiscore.web import WebAddress, WebError
 
 log = logging.getLogger(__name__)
 

@@ -12,12 +12,12 @@ from itertools import chain
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.mseed_writer import MseedEncoder
-from seiscore.formats.registry import DETECTION_BYTES, detect_format, make_decoder
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.mseed_writer import MseedEncoder
+from seiscore.formats.waveforms.registry import DETECTION_BYTES, detect_format, make_decoder
+from seiscore.selection import Selection
 from seiscore.sources.damage import DamageLog
 from seiscore.sources.record_files import RecordFile, RecordIndex
-from seiscore.sources.selection import Selection
 from seiscore.waveform import Block, Damage
 
 SPOOL_BYTES = 16 << 30

@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import cast
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.registry import FORMATS, READABLE
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.registry import FORMATS, READABLE
+from seiscore.selection import EVERYTHING, Selection
 from seiscore.sources.clock import DataClock
 from seiscore.sources.damage import DamageLog
 from seiscore.sources.files import Indexer, Stream, list_files
 from seiscore.sources.record_files import RecordIndex
 from seiscore.sources.repeats import RepeatFilter
-from seiscore.sources.selection import EVERYTHING, Selection
 from seiscore.sources.url import parse_url
 from seiscore.times import EARLIEST_NS
 from seiscore.waveform import Batch
@@ -186,7 +186,7 @@ def _is_seedlink_window(text: str) -> bool:
 
 def _fetch(url: str, wanted: Selection, indexer: Indexer, damage: DamageLog) -> None:
     if not _is_web(url):
-        from seiscore.sources.seedlink import fetch_window
+        from seiscore.sources.lines.seedlink import fetch_window
 
         with fetch_window(parsed := parse_url(url)) as records:
             indexer.add(Stream(str(parsed), records, "mseed", damage))

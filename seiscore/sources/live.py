@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from queue import Empty, Full, Queue
 
-from seiscore.formats.base import FormatOptions
+from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.sources.receiver import Receiver, Source
 from seiscore.sources.sequence import Sequencer
 from seiscore.sources.url import parse_url

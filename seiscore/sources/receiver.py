@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from typing import Literal, Self
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.base import Decoder, FormatOptions
-from seiscore.formats.registry import make_decoder, make_encoder
-from seiscore.sources.line import READ_BYTES, Backoff, Line, LineError, Positions
-from seiscore.sources.lines import open_line
+from seiscore.formats.waveforms.base import Decoder, FormatOptions
+from seiscore.formats.waveforms.registry import make_decoder, make_encoder
+from seiscore.sources.lines.base import READ_BYTES, Backoff, Line, LineError, Positions
+from seiscore.sources.lines.connect import open_line
 from seiscore.sources.timing import TimeRepair
 from seiscore.sources.url import SourceUrl
 from seiscore.waveform import Block, Damage
@@ -55,7 +55,7 @@ class Source:
         """Raise now what would otherwise fail at every attempt to open it."""
         make_decoder(self.wire_format, self.options)
         if self.url.scheme == "simulate":
-            from seiscore.sources.simulated import read_scenario
+            from seiscore.sources.lines.simulated import read_scenario
 
             read_scenario(self.url)
             make_encoder(self.wire_format or "", self.options)
@@ -64,15 +64,15 @@ class Source:
     def open(self, positions: Positions) -> Line:
         """Open the line; a SeedLink one resumes at `positions`."""
         if self.url.scheme == "stdin":
-            from seiscore.sources.stdin import StdinLine
+            from seiscore.sources.lines.stdin import StdinLine
 
             return StdinLine()
         if self.url.scheme == "seedlink":
-            from seiscore.sources.seedlink import SeedLinkLine
+            from seiscore.sources.lines.seedlink import SeedLinkLine
 
             return SeedLinkLine(self.url, positions)
         if self.url.scheme == "simulate":
-            from seiscore.sources.simulated import SimulatedLine
+            from seiscore.sources.lines.simulated import SimulatedLine
 
             return SimulatedLine(self.url, self.wire_format or "", self.options)
         return open_line(self.url)

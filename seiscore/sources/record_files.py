@@ -12,12 +12,12 @@ from io import FileIO
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore._kernels.mseed_scan import EXTENT, RECORD, find_extents
-from seiscore._kernels.mseed_unpack import TIME_TOLERANCE_NS
+from seiscore._kernels.codecs.mseed_scan import EXTENT, RECORD, find_extents
+from seiscore._kernels.codecs.mseed_unpack import TIME_TOLERANCE_NS
 from seiscore.errors import SeiscoreError
-from seiscore.formats.mseed import Records, RecordScanner, RecordUnpacker
+from seiscore.formats.waveforms.mseed import Records, RecordScanner, RecordUnpacker
+from seiscore.selection import Selection
 from seiscore.sources.damage import DamageLog
-from seiscore.sources.selection import Selection
 from seiscore.times import MINUTE_NS
 from seiscore.waveform import Batch, Damage
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from seiscore.errors import SeiscoreError
-from seiscore.sources.line import Line, LineError
-from seiscore.sources.lines import open_line
+from seiscore.sources.lines.base import Line, LineError
+from seiscore.sources.lines.connect import open_line
 from seiscore.sources.url import SourceUrl, parse_url
 from seiscore.station.modem import USUAL_SETUP, ModemCall
 

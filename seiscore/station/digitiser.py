@@ -13,9 +13,9 @@ from seiscore.calibrate.signals import Pulse
 from seiscore.dsp.decimate import Decimator
 from seiscore.errors import SeiscoreError
 from seiscore.sources.receiver import Receiver
-from seiscore.station.clock import Reading
+from seiscore.station.clocks.clock import Reading
+from seiscore.station.clocks.stamper import Stamper
 from seiscore.station.settings import StationSettings
-from seiscore.station.stamper import Stamper
 from seiscore.times import to_ns
 from seiscore.waveform import Block, Damage, Flag
 

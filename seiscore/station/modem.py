@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from seiscore.errors import SeiscoreError
-from seiscore.sources.line import Line, LineError
+from seiscore.sources.lines.base import Line, LineError
 
 USUAL_SETUP = "ATE0Q0V1"
 """No echo, and results in words."""

@@ -7,10 +7,10 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from seiscore.sources.line import Backoff, Line
-from seiscore.sources.lines import open_line
+from seiscore.sources.lines.base import Backoff, Line
+from seiscore.sources.lines.connect import open_line
 from seiscore.station.calls import line_url
-from seiscore.station.responder import Device, Responder
+from seiscore.station.protocol.responder import Device, Responder
 from seiscore.station.settings import LineSettings
 
 log = logging.getLogger(__name__)

@@ -12,15 +12,23 @@ from pathlib import Path
 
 from seiscore.calibrate.signals import Pulse
 from seiscore.errors import SeiscoreError
+from seiscore.station.clocks.timekeeping import Timekeeper
 from seiscore.station.digitiser import Digitiser
-from seiscore.station.messages import CALIBRATION, DURATION, Address, Command, Page, Status, unpack_settings
 from seiscore.station.port import Port
+from seiscore.station.protocol.messages import (
+    CALIBRATION,
+    DURATION,
+    Address,
+    Command,
+    Page,
+    Status,
+    unpack_settings,
+)
 from seiscore.station.recording import Recording
 from seiscore.station.ring import Ring
 from seiscore.station.sawtooth import sawtooth
 from seiscore.station.settings import StationSettings, read_station_settings
 from seiscore.station.stream import Stream
-from seiscore.station.timekeeping import Timekeeper
 from seiscore.store.disk import WriterLock, draft_of, make_folder, replacing
 from seiscore.times import SECOND_NS
 from seiscore.waveform import Block

@@ -7,8 +7,8 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from seiscore.station.messages import Address, Page
-from seiscore.station.pages import FilledPage, Pager
+from seiscore.station.protocol.messages import Address, Page
+from seiscore.station.protocol.pages import FilledPage, Pager
 from seiscore.station.ring import Ring
 from seiscore.times import MINUTE_NS
 from seiscore.waveform import Block

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from seiscore.errors import SeiscoreError
-from seiscore.station.messages import PAGE_BYTES, Address, Page
+from seiscore.station.protocol.messages import PAGE_BYTES, Address, Page
 from seiscore.store.disk import replacing, sync_file, write_all
 from seiscore.times import SECOND_NS
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seiscore.formats.codes import channel_name
+from seiscore.formats.waveforms.codes import channel_name
 from seiscore.times import SECOND_NS
 from seiscore.waveform import Block, Flag
 

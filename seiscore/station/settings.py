@@ -7,14 +7,14 @@ from typing import Literal
 
 from seiscore.dsp.fir import design_taps
 from seiscore.errors import SeiscoreError
-from seiscore.formats.base import FormatOptions, SampleType
+from seiscore.formats.waveforms.base import FormatOptions, SampleType
 from seiscore.settings import from_table, read_toml
 from seiscore.sources.receiver import Source
 from seiscore.sources.url import parse_url
 from seiscore.station.calls import line_url
-from seiscore.station.keys import read_key
-from seiscore.station.messages import PAGE_BYTES
 from seiscore.station.modem import check_setup
+from seiscore.station.protocol.keys import read_key
+from seiscore.station.protocol.messages import PAGE_BYTES
 from seiscore.times import parse_time
 
 CONFIG_NAME = "station.toml"

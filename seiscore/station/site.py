@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError
-from seiscore.station.keys import write_new_key
+from seiscore.station.protocol.keys import write_new_key
 from seiscore.station.settings import CONFIG_NAME
 
 KEY_NAME = "station.key"

@@ -3,8 +3,8 @@
 import logging
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.base import Encoder, FormatOptions
-from seiscore.formats.registry import make_encoder
+from seiscore.formats.waveforms.base import Encoder, FormatOptions
+from seiscore.formats.waveforms.registry import make_encoder
 from seiscore.station.settings import StationSettings
 from seiscore.waveform import Block, station_of
 

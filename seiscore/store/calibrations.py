@@ -6,8 +6,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from seiscore.selection import matcher
 from seiscore.store.database import Database
-from seiscore.store.patterns import matcher
 from seiscore.times import EARLIEST_NS, LATEST_NS, parse_time
 
 FILE_NAME = "calibrations.sqlite"

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from seiscore.event import Event
-from seiscore.store.archive import Archive
+from seiscore.store.archive.archive import Archive
+from seiscore.store.archive.merging import start_of, without_repeats
+from seiscore.store.archive.records import LIVE_RECORD_BYTES, code_in_header, is_sound, pack, unpack
+from seiscore.store.archive.sds import escape
+from seiscore.store.catalog.event_window import window_of
 from seiscore.store.disk import replacing
-from seiscore.store.event_window import window_of
-from seiscore.store.merging import start_of, without_repeats
-from seiscore.store.records import LIVE_RECORD_BYTES, code_in_header, is_sound, pack, unpack
-from seiscore.store.sds import escape
 from seiscore.times import to_datetime
 from seiscore.waveform import Block, station_of
 

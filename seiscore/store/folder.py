@@ -10,10 +10,10 @@ from urllib.parse import unquote
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
 from seiscore.store import event_files
-from seiscore.store.archive import Archive
-from seiscore.store.catalog import Catalog
+from seiscore.store.archive.archive import Archive
+from seiscore.store.archive.settings import ArchiveSettings
+from seiscore.store.catalog.catalog import Catalog
 from seiscore.store.disk import WriterLock, make_folder, replacing
-from seiscore.store.settings import ArchiveSettings
 from seiscore.times import LATEST_NS
 from seiscore.waveform import Block
 

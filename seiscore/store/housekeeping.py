@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError
+from seiscore.selection import matcher
+from seiscore.store.archive.index import DayFile
+from seiscore.store.archive.repack import repack
+from seiscore.store.archive.settings import HousekeepingSettings, RetentionRule
 from seiscore.store.disk import describe
 from seiscore.store.folder import DataFolder
-from seiscore.store.index import DayFile
 from seiscore.store.offload import Volume
-from seiscore.store.patterns import matcher
-from seiscore.store.repack import repack
-from seiscore.store.settings import HousekeepingSettings, RetentionRule
 from seiscore.times import DAY_NS
 
 log = logging.getLogger(__name__)

@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError
+from seiscore.spans import Span, merge_spans
+from seiscore.store.archive.merging import without_repeats
+from seiscore.store.archive.openday import OpenDay
+from seiscore.store.archive.records import CLOSED_RECORD_BYTES, find_extents, length_to_match, pack
+from seiscore.store.archive.sds import day_path
 from seiscore.store.disk import replacing
 from seiscore.store.folder import DataFolder
-from seiscore.store.merging import without_repeats
-from seiscore.store.openday import OpenDay
-from seiscore.store.records import CLOSED_RECORD_BYTES, find_extents, length_to_match, pack
-from seiscore.store.sds import day_path
-from seiscore.store.spans import Span, merge_spans
 from seiscore.times import EARLIEST_NS, LATEST_NS
 
 _LABEL_FILE = "seiscore-volume.txt"

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from seiscore.store import event_files
+from seiscore.store.archive.dayfiles import DayFiles
+from seiscore.store.archive.index import Index
+from seiscore.store.archive.journal import journal_files
+from seiscore.store.archive.records import is_sound
+from seiscore.store.archive.sds import walk
 from seiscore.store.database import DamagedDatabaseError
-from seiscore.store.dayfiles import DayFiles
 from seiscore.store.disk import WriterLock, describe
 from seiscore.store.folder import DataFolder
-from seiscore.store.index import Index
-from seiscore.store.journal import journal_files
-from seiscore.store.records import is_sound
-from seiscore.store.sds import walk
 
 Progress = Callable[[float], None]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy import signal as scipy_signal
 
-from seiscore.formats.mseed_writer import pack_records
+from seiscore.formats.waveforms.mseed_writer import pack_records
 from seiscore.times import parse_time
 from seiscore.waveform import Block
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.registry import make_decoder
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.registry import make_decoder
 from seiscore.hub.config import load_config
 from seiscore.times import SECOND_NS
 from tests.in_process import run

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from seiscore._kernels.picker import Examiner, Sensor, Trigger
+from seiscore._kernels.detect.picker import Examiner, Sensor, Trigger
 from seiscore.detect.bands import BAND_EDGES_HZ, design_for
 from seiscore.detect.scorer import read_layers
 from seiscore.detect.settings import DetectSettings

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from seiscore._kernels.fir import Fir
+from seiscore._kernels.dsp.fir import Fir
 from seiscore.dsp import fir
 from seiscore.dsp.decimate import Decimator
 from seiscore.errors import SeiscoreError

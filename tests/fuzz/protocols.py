@@ -11,9 +11,10 @@ import numpy as np
 
 from seiscore.errors import SeiscoreError
 from seiscore.serve.seedlink.handshake import Handshake
-from seiscore.station.caller import Caller
-from seiscore.station.frames import MAX_BODY_BYTES, Frame, FrameReader, crc16
-from seiscore.station.messages import (
+from seiscore.station.clocks.nmea import NmeaReader
+from seiscore.station.protocol.caller import Caller
+from seiscore.station.protocol.frames import MAX_BODY_BYTES, Frame, FrameReader, crc16
+from seiscore.station.protocol.messages import (
     CALIBRATION,
     DURATION,
     PAGE_BYTES,
@@ -27,9 +28,8 @@ from seiscore.station.messages import (
     signature,
     unpack_settings,
 )
-from seiscore.station.nmea import NmeaReader
-from seiscore.station.pages import Pager, blocks_of
-from seiscore.station.responder import Responder
+from seiscore.station.protocol.pages import Pager, blocks_of
+from seiscore.station.protocol.responder import Responder
 from seiscore.times import format_time, parse_time
 from seiscore.waveform import Block
 

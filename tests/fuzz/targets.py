@@ -9,13 +9,13 @@ from functools import partial, reduce
 import numpy as np
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.mseed_writer import MseedEncoder
-from seiscore.formats.registry import make_decoder, make_encoder
+from seiscore.formats.stations.station_table import parse_station_table
+from seiscore.formats.stations.stationxml import parse_stationxml, to_stationxml
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.mseed_writer import MseedEncoder
+from seiscore.formats.waveforms.registry import make_decoder, make_encoder
 from seiscore.network.response import Coefficients, Measured, PolesZeros, Response, Stage
-from seiscore.network.station_table import parse_station_table
 from seiscore.network.stations import Channel, Inventory, Station
-from seiscore.network.stationxml import parse_stationxml, to_stationxml
 from seiscore.times import format_time, parse_time
 from seiscore.waveform import Block
 from tests.fuzz import protocols

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pytest
 
-from seiscore.network.station_table import write_station_csv
+from seiscore.formats.stations.station_table import write_station_csv
 from seiscore.simulate import Earthquake, Scenario, Simulation
 from seiscore.times import SECOND_NS
 from tests.hub.helpers import STATIONS, HubProcess

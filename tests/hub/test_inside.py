@@ -12,15 +12,15 @@ import numpy as np
 import pytest
 
 from seiscore.errors import SeiscoreError
-from seiscore.hub import processor
+from seiscore.formats.stations.station_table import write_station_csv
 from seiscore.hub.config import load_config
 from seiscore.hub.control import ask
+from seiscore.hub.processing import processor
 from seiscore.hub.program import Hub
 from seiscore.hub.service_table import SERVICES, Entry
-from seiscore.network.station_table import write_station_csv
 from seiscore.pipeline import Pipeline
 from seiscore.simulate import Earthquake, Scenario, Simulation
-from seiscore.store.archive import Archive
+from seiscore.store.archive.archive import Archive
 from seiscore.store.folder import DataFolder
 from seiscore.times import SECOND_NS
 from tests.sources.live_helpers import Adapter, edas, wait_for
@@ -54,7 +54,9 @@ def running(tmp_path, monkeypatch):
     @contextmanager
     def start(toml="", run=hand_over):
         monkeypatch.setitem(SERVICES, "probe", Entry("probe"))
-        monkeypatch.setitem(sys.modules, "seiscore.hub.probe", SimpleNamespace(Settings=Settings, run=run))
+        monkeypatch.setitem(
+            sys.modules, "seiscore.hub.services.probe", SimpleNamespace(Settings=Settings, run=run)
+        )
         write_station_csv(tmp_path / "stations.csv", SIMULATION.inventory)
         (tmp_path / "hub.toml").write_text(f'stations = "stations.csv"\nwait_s = 0.5\n{toml}\n[probe]\n')
         with DataFolder(tmp_path / "data", write=True) as folder:

@@ -8,10 +8,10 @@ from hypothesis import settings as examples
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
+from seiscore.associate.settings import AssociateSettings
 from seiscore.detect.settings import DetectSettings
 from seiscore.event import Event
-from seiscore.locate.settings import AssociateSettings
-from seiscore.pipeline import Pipeline, ProcessSettings
+from seiscore.pipeline import Pipeline, ProcessingConfig, ProcessSettings
 from seiscore.simulate import Earthquake, Scenario, Simulation
 from seiscore.waveform import Batch, Block, Flag
 from tests.locate.made_up import apart_km
@@ -35,9 +35,11 @@ def batches(blocks, cuts_s, scenario=SCENARIO):
         start_ns = end_ns
 
 
-def pipeline(scenario=SCENARIO, **options):
+def pipeline(scenario=SCENARIO, settings=None, live=False):
     simulation, _ = recorded(scenario)
-    return Pipeline(simulation.inventory, simulation.model, **options)
+    return Pipeline(
+        ProcessingConfig(simulation.inventory, simulation.model, {}, settings or ProcessSettings()), live
+    )
 
 
 def events_of(blocks, scenario=SCENARIO, **options):
@@ -131,7 +133,7 @@ def test_hours_of_noise_spikes_and_gaps_give_no_event():
     simulation = Simulation(scenario)
     starts = range(scenario.start_ns, scenario.end_ns, 300 * S)
     stream = (Batch(simulation.blocks(at, at + 300 * S), at + 300 * S) for at in starts)
-    assert list(Pipeline(simulation.inventory).run(stream)) == []
+    assert list(Pipeline(ProcessingConfig(simulation.inventory)).run(stream)) == []
 
 
 def test_signals_shorter_than_the_least_duration_make_no_event():
@@ -147,14 +149,16 @@ def test_signals_shorter_than_the_least_duration_make_no_event():
 def test_without_responses_the_magnitude_is_labelled_md():
     simulation, blocks = recorded()
     bare = [replace(station, sensitivity=None, channels=()) for station in simulation.inventory.stations]
-    events = Pipeline(type(simulation.inventory)(bare)).run(batches(blocks, []))
+    events = Pipeline(ProcessingConfig(type(simulation.inventory)(bare))).run(batches(blocks, []))
     assert {event.magnitude_type for event in events} == {"Md"}
 
 
 def test_a_station_that_the_station_file_lacks_is_warned_of_once(caplog):
     simulation, blocks = recorded()
     known = type(simulation.inventory)(s for s in simulation.inventory.stations if s.id != "XX.S03")
-    assert_true(list(Pipeline(known, simulation.model).run(batches(blocks, [60, 120]))), km=1.5)
+    assert_true(
+        list(Pipeline(ProcessingConfig(known, simulation.model)).run(batches(blocks, [60, 120]))), km=1.5
+    )
     assert caplog.messages == ["XX.S03 is not in the station file, so it is left out of locations"]
 
 
@@ -222,7 +226,7 @@ def test_settings_can_change_in_the_middle_of_an_earthquake(at_second):
     def change(flow, second):
         if second == at_second:
             settings = ProcessSettings(associate=AssociateSettings(min_stations=4))
-            flow.reconfigure(simulation.inventory, simulation.model, None, settings)
+            flow.reconfigure(ProcessingConfig(simulation.inventory, simulation.model, {}, settings))
 
     news = [event for _, event in live_run(blocks, change)]
     assert_true([event for event in news if event.stage == "final"])

@@ -10,7 +10,7 @@ from statistics import median
 import pytest
 
 import seiscore as api
-from seiscore.formats.picks import read_picks
+from seiscore.formats.events.picks import read_picks
 from seiscore.times import parse_time
 
 pytestmark = pytest.mark.data

@@ -22,10 +22,10 @@ import numpy as np
 
 from seiscore import __version__
 from seiscore.calibrate.signals import Pulse
-from seiscore.formats.mseed_writer import pack_records
-from seiscore.hub.calibration.runs import Run
+from seiscore.formats.stations.station_table import write_station_csv
+from seiscore.formats.waveforms.mseed_writer import pack_records
+from seiscore.hub.services.calibration.runs import Run
 from seiscore.hub.state import save_state
-from seiscore.network.station_table import write_station_csv
 from seiscore.simulate import Scenario, Simulation
 from seiscore.simulate.scenario import Earthquake
 from seiscore.store.calibrations import add_calibration

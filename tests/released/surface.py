@@ -15,16 +15,16 @@ from unittest.mock import patch
 import click
 
 import seiscore
+from seiscore.console.routes import ROUTES
 from seiscore.event import Arrival, Readings, StationMagnitude
+from seiscore.hub.alerts.recipients import Recipient, SmtpSettings
 from seiscore.hub.config import HubSettings, SourceSettings
-from seiscore.hub.recipients import Recipient, SmtpSettings
 from seiscore.hub.service_table import SERVICES
 from seiscore.hub.status import Status
 from seiscore.pipeline import ProcessSettings
-from seiscore.serve.routes import ROUTES
 from seiscore.simulate import Scenario
 from seiscore.station.settings import StationSettings
-from seiscore.store.settings import ArchiveSettings
+from seiscore.store.archive.settings import ArchiveSettings
 from tests.calibrate.helpers import write_pulse
 from tests.in_process import commands, run
 from tests.station.helpers import StationProcess, shaking
@@ -140,8 +140,8 @@ def _json():
     fields = {}
     with (
         StationProcess(Path("station").absolute(), top="flush_s = 0.1") as station,
-        patch("seiscore.cli.bench._SCENARIO", Scenario(stations=3, duration_s=10)),
-        patch("seiscore.cli.status.ask", return_value=_one_of_everything(Status).to_json()),
+        patch("seiscore.cli.commands.bench._SCENARIO", Scenario(stations=3, duration_s=10)),
+        patch("seiscore.cli.commands.status.ask", return_value=_one_of_everything(Status).to_json()),
     ):
         station.record(shaking(1))
         for name, arguments in _PRINTING.items():

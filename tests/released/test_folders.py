@@ -11,17 +11,17 @@ import pytest
 
 from seiscore import read_waveforms
 from seiscore.errors import SeiscoreError
-from seiscore.hub.calibration.runs import Run
 from seiscore.hub.config import load_config
 from seiscore.hub.core import Core
-from seiscore.hub.polling.queue import PollQueue
-from seiscore.hub.polling.settings import PolledStation, Settings
+from seiscore.hub.services.calibration.runs import Run
+from seiscore.hub.services.polling.queue import PollQueue
+from seiscore.hub.services.polling.settings import PolledStation, Settings
 from seiscore.hub.state import load_state
+from seiscore.serve.auth.users import Users, digest_secret, password_fits
 from seiscore.serve.order_book import OrderBook
 from seiscore.serve.seedlink.ring import FIRST_SEQUENCE
 from seiscore.serve.seedlink.ring import Ring as SeedLinkRing
-from seiscore.serve.users import Users, digest_secret, password_fits
-from seiscore.station.messages import Address
+from seiscore.station.protocol.messages import Address
 from seiscore.station.ring import Ring as PageRing
 from seiscore.store.folder import DataFolder
 from seiscore.times import SECOND_NS, parse_time

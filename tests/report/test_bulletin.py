@@ -14,8 +14,8 @@ from seiscore.report.document import Document, Picture, Section, Table
 from seiscore.report.event_report import event_report
 from seiscore.report.period import Period, describe_duration
 from seiscore.report.surroundings import Surroundings
+from seiscore.store.catalog.query import EventQuery
 from seiscore.store.folder import DataFolder
-from seiscore.store.query import EventQuery
 from seiscore.times import HOUR_NS, MINUTE_NS, SECOND_NS, parse_time
 from seiscore.waveform import Block
 from tests.report.helpers import HOSTILE, arrival, artists, drawn, fill, gutenberg_richter, quake

@@ -7,9 +7,9 @@ from obspy.signal import PPSD
 from scipy import signal
 
 from seiscore.errors import SeiscoreError
-from seiscore.network.read import read_stations
+from seiscore.formats.stations.registry import read_stations
+from seiscore.report.plots.spectra import spectrum_plot
 from seiscore.report.spectra import SpectrumRequest, compute_spectra, compute_spectrum, phase_windows
-from seiscore.report.spectrum_plots import spectrum_plot
 from seiscore.times import SECOND_NS, parse_time
 from seiscore.waveform import Block
 from tests.report.helpers import arrival, drawn, quake

@@ -12,8 +12,8 @@ import obspy
 import psutil
 import pytest
 
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.registry import make_encoder
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.registry import make_encoder
 from seiscore.reprocess.slices import SLICE_NS
 from seiscore.simulate import Scenario, Simulation
 from seiscore.simulate.scenario import Earthquake

@@ -1,7 +1,7 @@
 import numpy as np
 
+from seiscore.associate.associator import FRESH_START_S
 from seiscore.event import Arrival, Event, Pick
-from seiscore.locate.associate import FRESH_START_S
 from seiscore.reprocess.slices import SLICE_NS, split
 from seiscore.times import MINUTE_NS, SECOND_NS, format_time, parse_time
 

@@ -9,11 +9,13 @@ from dataclasses import replace
 import numpy as np
 import requests
 
+from seiscore.console.routes import ROUTES
 from seiscore.network.stations import Inventory, Station
+from seiscore.pipeline import ProcessingConfig
+from seiscore.serve.auth.users import User
 from seiscore.serve.centre import Centre, Site
 from seiscore.serve.server import Servers
 from seiscore.serve.settings import ServeSettings
-from seiscore.serve.users import User
 from seiscore.store.folder import DataFolder
 from tests.store.helpers import by_obspy
 
@@ -60,7 +62,7 @@ class Served:
     """`with Served(path, restricted=(...)) as served:`; `folder` is open for writing unless `write=False`."""
 
     def __init__(self, path, inventory=INVENTORY, hub=None, write=True, **settings):
-        self.path, self.hub, self._write, self._site = path, hub, write, Site(inventory)
+        self.path, self.hub, self._write, self._site = path, hub, write, Site(ProcessingConfig(inventory))
         defaults = ServeSettings(http="127.0.0.1:0", seedlink="127.0.0.1:0", seedlink_delay_s=0.05)
         self._settings = replace(defaults, **settings)
 
@@ -70,7 +72,7 @@ class Served:
             self.centre = stack.enter_context(
                 Centre(self.folder, self._settings, lambda: self._site, self.hub)
             )
-            servers = Servers(self.centre)
+            servers = Servers(self.centre, ROUTES)
             self.url = servers.urls["http"]
             self.http_port, self.seedlink_port = (
                 int(url.rpartition(":")[2]) for url in servers.urls.values()

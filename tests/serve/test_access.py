@@ -10,13 +10,13 @@ import pytest
 import requests
 from lxml import etree
 
+from seiscore.console.routes import ROUTES
 from seiscore.event import Arrival, Pick, StationMagnitude
 from seiscore.network.stations import Inventory, Station
+from seiscore.serve.auth.throttle import Throttle
+from seiscore.serve.auth.users import ROLES, User
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Route
-from seiscore.serve.routes import ROUTES
-from seiscore.serve.throttle import Throttle
-from seiscore.serve.users import ROLES, User
 from seiscore.waveform import Block
 from tests.serve.helpers import PASSWORD, Served, is_cut_off
 from tests.sources.live_helpers import wait_for

@@ -19,7 +19,7 @@ BLOCK, NORTH = noise(), noise("XX.AAA..HHN", seed=1)
 
 @pytest.fixture(autouse=True)
 def quick_rounds(monkeypatch):
-    monkeypatch.setattr("seiscore.serve.clerk._ROUND_S", 0.05)
+    monkeypatch.setattr("seiscore.serve.order_worker._ROUND_S", 0.05)
 
 
 def place(served, token, **changes):

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 import pytest
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.mseed_writer import pack_records
+from seiscore.formats.waveforms.mseed_writer import pack_records
+from seiscore.selection import Selection
 from seiscore.simulate import Earthquake, Scenario, Simulation
 from seiscore.sources.inputs import Reading, read_inputs
-from seiscore.sources.selection import Selection
-from seiscore.sources.web import WebAddress
-from seiscore.store.merging import join
+from seiscore.store.archive.merging import join
 from seiscore.times import SECOND_NS, format_time
+from seiscore.web import WebAddress
 from tests.serve.helpers import Served
 from tests.sources.live_helpers import free_port
 from tests.store.helpers import NOON_NS, noise, read, same

@@ -9,16 +9,16 @@ from dataclasses import replace
 import pytest
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.mseed_writer import pack_records
+from seiscore.formats.waveforms.mseed_writer import pack_records
+from seiscore.selection import Selection
 from seiscore.sources import files
 from seiscore.sources.clock import DataClock
 from seiscore.sources.inputs import Reading, open_inputs, read_inputs
 from seiscore.sources.record_files import BATCH_SAMPLES
 from seiscore.sources.repeats import RepeatFilter
-from seiscore.sources.selection import Selection
 from seiscore.times import DAY_NS, SECOND_NS
 from seiscore.waveform import Block
-from tests.formats.streams import OPTIONS, START_NS, encode, joined, motion, obspy_runs, sensor
+from tests.formats.waveforms.streams import OPTIONS, START_NS, encode, joined, motion, obspy_runs, sensor
 
 
 def read(*inputs, **how):

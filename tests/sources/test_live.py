@@ -5,7 +5,7 @@ import json
 import numpy as np
 import obspy
 
-from seiscore.network.station_table import write_station_csv
+from seiscore.formats.stations.station_table import write_station_csv
 from seiscore.simulate import Scenario, Simulation
 from tests.sources.live_helpers import START_S, SeedLinkServer, ramp
 

@@ -11,10 +11,10 @@ import pytest
 import serial
 from serial import rfc2217
 
-from seiscore.formats.base import FormatOptions
+from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.hub.resources import allow_open_files
-from seiscore.sources import seedlink, serial_port
-from seiscore.sources.line import Backoff
+from seiscore.sources.lines import seedlink, serial_port
+from seiscore.sources.lines.base import Backoff
 from seiscore.sources.receiver import Receiver, Source
 from seiscore.sources.url import parse_url
 from seiscore.waveform import Block

@@ -14,9 +14,9 @@ import numpy as np
 
 from seiscore.sources.url import parse_url
 from seiscore.station.calls import call
-from seiscore.station.client import Client
-from seiscore.station.messages import Address
-from seiscore.station.pages import blocks_of
+from seiscore.station.protocol.client import Client
+from seiscore.station.protocol.messages import Address
+from seiscore.station.protocol.pages import blocks_of
 from tests.sources.live_helpers import START_S, Adapter, edas_frame, free_port, wait_for
 
 KEY = "a key that only the tests know"

@@ -9,8 +9,8 @@ import obspy
 import pytest
 
 from seiscore.errors import SeiscoreError
-from seiscore.station.messages import Address, Page
-from seiscore.station.pages import Pager, blocks_of
+from seiscore.station.protocol.messages import Address, Page
+from seiscore.station.protocol.pages import Pager, blocks_of
 from seiscore.station.recording import Recording
 from seiscore.station.ring import Ring
 from seiscore.times import SECOND_NS

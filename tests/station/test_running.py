@@ -17,15 +17,15 @@ import obspy
 import pytest
 from click.testing import CliRunner
 
-from seiscore.cli.station import command
+from seiscore.cli.commands.station import command
 from seiscore.errors import SeiscoreError
-from seiscore.formats.base import FormatOptions
-from seiscore.formats.registry import make_decoder
-from seiscore.sources.line import LineError
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.registry import make_decoder
+from seiscore.sources.lines.base import LineError
 from seiscore.sources.url import parse_url
 from seiscore.station.calls import call
-from seiscore.station.client import Client
 from seiscore.station.modem import ModemCall
+from seiscore.station.protocol.client import Client
 from seiscore.station.settings import read_station_settings
 from seiscore.times import SECOND_NS
 from seiscore.waveform import Block, Flag

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from seiscore.errors import SeiscoreError
+from seiscore.store.archive.settings import HousekeepingSettings, RetentionRule
 from seiscore.store.folder import DataFolder
 from seiscore.store.housekeeping import tidy
 from seiscore.store.offload import Volume
-from seiscore.store.settings import HousekeepingSettings, RetentionRule
 from seiscore.store.verify import reindex, verify
 from seiscore.times import DAY_NS, SECOND_NS
 from tests.store.helpers import (

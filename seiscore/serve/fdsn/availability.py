@@ -17,9 +17,9 @@ from seiscore.serve.fdsn.service import Method, routes_of
 from seiscore.serve.fdsn.windows import QUALITY_PARAMETER, wanted_windows
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call, streamed
-from seiscore.store.archive import Archive
-from seiscore.store.sds import day_path
-from seiscore.store.spans import Span, half_sample_ns
+from seiscore.spans import Span, half_sample_ns
+from seiscore.store.archive.archive import Archive
+from seiscore.store.archive.sds import day_path
 from seiscore.times import to_ns
 
 MAX_ROWS = 200_000

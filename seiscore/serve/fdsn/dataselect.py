@@ -9,7 +9,7 @@ from seiscore.serve.fdsn.service import Method, routes_of
 from seiscore.serve.fdsn.windows import QUALITY_PARAMETER, Window, wanted_windows
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call, streamed
-from seiscore.store.archive import Archive
+from seiscore.store.archive.archive import Archive
 from seiscore.times import to_ns
 
 MEDIA_TYPE = "application/vnd.fdsn.mseed"

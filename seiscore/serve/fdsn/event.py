@@ -9,16 +9,16 @@ from xml.etree.ElementTree import Element, SubElement
 from starlette.responses import Response
 
 from seiscore.event import Event
-from seiscore.formats.event_formats import EVENT_FORMATS, ExportOptions, export_events
-from seiscore.formats.quakeml import event_type
+from seiscore.formats.events.quakeml import event_type
+from seiscore.formats.events.registry import EVENT_FORMATS, ExportOptions, export_events
 from seiscore.network.geodesy import KM_PER_DEGREE
 from seiscore.serve.fdsn.errors import ROOT
 from seiscore.serve.fdsn.query import AREA, NODATA, TIMES, Codes, Parameter, Query
 from seiscore.serve.fdsn.service import TEXT, XML, Method, routes_of, xml_response
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call, Route, streamed
-from seiscore.store.catalog import Catalog
-from seiscore.store.query import EventQuery, Order
+from seiscore.store.catalog.catalog import Catalog
+from seiscore.store.catalog.query import EventQuery, Order
 
 MAX_EVENTS = 100_000
 

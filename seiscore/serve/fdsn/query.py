@@ -9,7 +9,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from seiscore.errors import SeiscoreError, did_you_mean
 from seiscore.serve.refusal import RefusalError
-from seiscore.store.gaps import just_after
+from seiscore.store.archive.gaps import just_after
 from seiscore.times import EARLIEST_NS, LATEST_NS, parse_time
 
 MAX_LINES = 10_000

@@ -6,17 +6,17 @@ from dataclasses import replace
 from starlette.responses import Response
 
 from seiscore.errors import SeiscoreError
+from seiscore.formats.stations.station_table import to_fdsn_text
+from seiscore.formats.stations.stationxml import to_stationxml
 from seiscore.network.geodesy import KM_PER_DEGREE, distance_azimuth
 from seiscore.network.response import Response as InstrumentResponse
-from seiscore.network.station_table import to_fdsn_text
 from seiscore.network.stations import Channel, Inventory, Station, epoch_span
-from seiscore.network.stationxml import to_stationxml
 from seiscore.serve.fdsn.query import AREA, CODES, NODATA, TIMES, ByStation, Parameter, Query, Selection
 from seiscore.serve.fdsn.service import TEXT, XML, Method, routes_of
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call
-from seiscore.store.archive import Archive
-from seiscore.store.reach import reach_of
+from seiscore.store.archive.archive import Archive
+from seiscore.store.archive.reach import reach_of
 
 MAX_CHANNELS = {"channel": 50_000, "response": 5000}
 """Epochs in one StationXML document, which is made whole before it is sent."""
@@ -73,7 +73,7 @@ def _with_stages(station: Station) -> Station:
 
 
 def _selected(call: Call, query: Query) -> list[Station]:
-    archive, inventory = call.centre.folder.archive, call.centre.site.inventory
+    archive, inventory = call.centre.folder.archive, call.centre.site.processing.inventory
     detailed = query["level"] in ("channel", "response")
     stations = [one for one in _with_recorded_channels(inventory, archive) if _is_in_area(one, query)]
     numbered = ByStation((one.network, one.code, (number, one)) for number, one in enumerate(stations))

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from seiscore.event import Record
-from seiscore.serve.access import Access
+from seiscore.serve.auth.access import Access
+from seiscore.serve.auth.users import User
 from seiscore.serve.centre import Centre
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import in_parts
@@ -17,7 +18,6 @@ from seiscore.serve.seedlink.handshake import MAX_SELECTORS, MAX_STATIONS, Comma
 from seiscore.serve.seedlink.info import Info
 from seiscore.serve.seedlink.ring import SEGMENT_PACKETS, Ring
 from seiscore.serve.seedlink.transfer import Transfer
-from seiscore.serve.users import User
 from seiscore.times import format_time
 
 log = logging.getLogger(__name__)

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from seiscore.serve.seedlink.packets import packets_of
 from seiscore.serve.seedlink.ring import Ring
-from seiscore.store.archive import Archive
-from seiscore.store.gaps import lacking, new_parts, window_of
-from seiscore.store.merging import join, without_overlaps
-from seiscore.store.reach import reach_of
-from seiscore.store.records import why_unfit
-from seiscore.store.spans import Span, half_sample_ns
+from seiscore.spans import Span, half_sample_ns
+from seiscore.store.archive.archive import Archive
+from seiscore.store.archive.gaps import lacking, new_parts, window_of
+from seiscore.store.archive.merging import join, without_overlaps
+from seiscore.store.archive.reach import reach_of
+from seiscore.store.archive.records import why_unfit
 from seiscore.times import HOUR_NS, MINUTE_NS
 from seiscore.waveform import Block
 

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from seiscore.event import Record
-from seiscore.formats.mseed_writer import fits_version2
-from seiscore.network.xml_tree import legal_text
-from seiscore.serve.access import Access
+from seiscore.formats.waveforms.mseed_writer import fits_version2
+from seiscore.serve.auth.access import Access
 from seiscore.serve.centre import Centre
 from seiscore.serve.seedlink.handshake import SOFTWARE
 from seiscore.serve.seedlink.packets import RECORD_BYTES, V3_SEQUENCES, frame4, station_id, stream_id
 from seiscore.serve.seedlink.request import fits, format_of
 from seiscore.serve.seedlink.ring import Ring
-from seiscore.store.reach import reach_of
-from seiscore.store.spans import Span
+from seiscore.spans import Span
+from seiscore.store.archive.reach import reach_of
 from seiscore.times import format_time, to_datetime
+from seiscore.xml_tree import legal_text
 
 _LEVELS3 = ("ID", "CAPABILITIES", "STATIONS", "STREAMS")
 _CAPABILITIES3 = ("dialup", "multistation", "window-extraction", *(f"info:{one.lower()}" for one in _LEVELS3))
@@ -91,7 +91,7 @@ class Info:
         return stations
 
     def _description(self, span: Span) -> str:
-        station = self.centre.site.inventory.find(span.channel)
+        station = self.centre.site.processing.inventory.find(span.channel)
         return station.site if station else ""
 
     def _station3(self, spans: list[Span], with_streams: bool) -> Element:

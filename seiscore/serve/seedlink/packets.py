@@ -4,9 +4,9 @@ import struct
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from seiscore.formats.mseed import RecordScanner
-from seiscore.formats.mseed_writer import pack_records
-from seiscore.store.spans import Span
+from seiscore.formats.waveforms.mseed import RecordScanner
+from seiscore.formats.waveforms.mseed_writer import pack_records
+from seiscore.spans import Span
 from seiscore.waveform import Block
 
 RECORD_BYTES = 512

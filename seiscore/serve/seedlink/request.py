@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from seiscore.formats.mseed_writer import fits_version2
-from seiscore.serve.access import Access
+from seiscore.formats.waveforms.mseed_writer import fits_version2
+from seiscore.serve.auth.access import Access
 from seiscore.serve.seedlink.packets import station_id, stream_id
 
 

@@ -16,9 +16,9 @@ from typing import BinaryIO
 
 from seiscore.errors import SeiscoreError
 from seiscore.serve.seedlink.packets import Packet, split_records
+from seiscore.spans import Span
+from seiscore.store.archive.gaps import add_span
 from seiscore.store.disk import replacing, sync_file, write_all
-from seiscore.store.gaps import add_span
-from seiscore.store.spans import Span
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from collections.abc import Awaitable
 from contextlib import ExitStack
 
 from seiscore.errors import SeiscoreError
-from seiscore.serve.access import Access
+from seiscore.serve.auth.access import Access
 from seiscore.serve.centre import Centre
 from seiscore.serve.seedlink.client import Client
 from seiscore.serve.seedlink.feeder import Feeder

@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from seiscore.formats.mseed import decode_records
-from seiscore.serve.access import Access
+from seiscore.formats.waveforms.mseed import decode_records
+from seiscore.serve.auth.access import Access
 from seiscore.serve.seedlink.packets import V3_SEQUENCES, Packet, frame3, frame4, packets_of, station_id
 from seiscore.serve.seedlink.request import Request, StationRequest
 from seiscore.serve.seedlink.ring import FIRST_SEQUENCE, Ring
-from seiscore.store.archive import Archive
-from seiscore.store.gaps import add_span, lacking, new_parts, slices, span_of
-from seiscore.store.spans import Span
+from seiscore.spans import Span
+from seiscore.store.archive.archive import Archive
+from seiscore.store.archive.gaps import add_span, lacking, new_parts, slices, span_of
 from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS
 from seiscore.waveform import Block
 

@@ -1,0 +1,222 @@
+"""Decoding miniSEED records and joining them into runs of evenly spaced samples."""
+
+import weakref
+
+import numpy as np
+
+from libc.math cimport fabs, llround
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memmove
+
+from ..level cimport sc_choose_level, sc_level
+from .mseed_record cimport CRC_AT, FLOAT32, FLOAT64, INT16, STEIM1, STEIM2, Record
+from .wire cimport load, span_ns
+
+cdef extern from "core/steim.h" nogil:
+    enum: SC_STEIM_FRAME_BYTES, SC_STEIM_SLACK
+    bint sc_steim_decode(sc_level, int, bint, const uint8_t *, size_t, int32_t *, size_t)
+
+cdef extern from "core/crc32c.h" nogil:
+    ctypedef struct sc_crc32c_table:
+        pass
+    void sc_crc32c_prepare(sc_crc32c_table *)
+    uint32_t sc_crc32c(sc_level, const sc_crc32c_table *, uint32_t, const uint8_t *, size_t)
+
+cdef enum Outcome:
+    DECODED
+    RARE_ENCODING
+    BAD_CHECKSUM
+    BAD_STEIM
+    TOO_MANY_SAMPLES
+
+REASONS = {
+    RARE_ENCODING: "unknown sample encoding",
+    BAD_CHECKSUM: "wrong checksum",
+    BAD_STEIM: "damaged Steim frames",
+    TOO_MANY_SAMPLES: "impossible record header",
+}
+
+# A channel's samples are counted from an anchor, one record's time. A record whose own time is further
+# off than this, or than an eighth of a sample, becomes the new anchor: so drift never adds up.
+TIME_TOLERANCE_NS = 1_000_000
+# Measured rates waver from record to record. This is also libmseed's tolerance.
+cdef double RATE_TOLERANCE = 1e-4
+
+cdef int64_t LARGE_WORDS = 1 << 16
+
+cdef packed struct Track:
+    int64_t anchor_ns
+    int64_t count
+    double rate_hz
+
+TRACK = np.dtype([("anchor_ns", "i8"), ("count", "i8"), ("rate_hz", "f8")])
+SAMPLE_TYPES = (np.dtype(np.int32), np.dtype(np.float32), np.dtype(np.float64))
+
+
+cdef inline int type_of(uint8_t encoding) noexcept nogil:
+    """The place in SAMPLE_TYPES. 12 to 14 are the GEOSCOPE encodings."""
+    return 2 if encoding == FLOAT64 else 1 if encoding == FLOAT32 or 12 <= encoding <= 14 else 0
+
+
+cdef Outcome decode_plain(const Record *record, const uint8_t *p, uint32_t *out) noexcept nogil:
+    cdef int64_t i, count = record.count
+    cdef bint big = record.big_endian
+    cdef int width = 8 if record.encoding == FLOAT64 else min(record.encoding + 1, 4)
+    if count * width > record.length - record.payload:
+        return TOO_MANY_SAMPLES
+    if width == 2:
+        for i in range(count):
+            out[i] = <int16_t>load(p + 2 * i, 2, big)
+    elif width == 3:
+        for i in range(count):
+            out[i] = <int32_t>(load(p + 3 * i, 3, big) << 8) >> 8
+    elif width == 4:
+        for i in range(count):
+            out[i] = load(p + 4 * i, 4, big)
+    else:
+        for i in range(count):
+            (<uint64_t *>out)[i] = load(p + 8 * i, 8, big)
+    return DECODED
+
+
+cdef class Unpacker:
+    """Decodes records, remembering where each channel has got to.
+
+    `decode_rare(record_bytes)` gives the samples of an encoding that is not built in, or None.
+    With `drop_repeats`, samples for times that a channel has already covered are left out and counted.
+    """
+
+    cdef readonly int64_t repeated_samples
+    cdef sc_level level
+    cdef sc_crc32c_table crc_table
+    cdef object decode_rare
+    cdef bint drop_repeats
+    cdef int64_t tolerance_ns
+    cdef Track[::1] tracks
+    cdef list lent
+
+    def __init__(self, decode_rare, bint drop_repeats):
+        self.level = sc_choose_level()
+        sc_crc32c_prepare(&self.crc_table)
+        self.decode_rare, self.drop_repeats, self.tolerance_ns = decode_rare, drop_repeats, TIME_TOLERANCE_NS
+        self.tracks = np.zeros(16, TRACK)
+        self.lent = []
+
+    cdef new_buffer(self, int64_t words):
+        """Large buffers are used again once nobody holds their samples: fresh pages cost more than decoding."""
+        if words < LARGE_WORDS:
+            return np.empty(words, np.uint32)
+        for i, (memory, borrower) in enumerate(self.lent):
+            if borrower() is None and words <= len(memory) <= 2 * words:
+                del self.lent[i]
+                break
+        else:
+            memory = np.empty(words + words // 32, np.uint32).data
+            self.lent = [pair for pair in self.lent if pair[1]() is not None]  # the free ones do not fit
+        buffer = np.frombuffer(memory, np.uint32)  # every view of it keeps it alive
+        self.lent = [(memory, weakref.ref(buffer)), *self.lent[:15]]
+        return buffer
+
+    cdef Outcome decode(self, const Record *record, const uint8_t *p, uint32_t *out) noexcept nogil:
+        cdef uint32_t crc, zero = 0
+        if record.version == 3:
+            crc = sc_crc32c(self.level, &self.crc_table, 0, p, CRC_AT)
+            crc = sc_crc32c(self.level, &self.crc_table, crc, <const uint8_t *>&zero, 4)
+            crc = sc_crc32c(self.level, &self.crc_table, crc, p + CRC_AT + 4, record.length - CRC_AT - 4)
+            if crc != load(p + CRC_AT, 4, False):
+                return BAD_CHECKSUM
+        if record.encoding == STEIM1 or record.encoding == STEIM2:
+            return DECODED if sc_steim_decode(
+                self.level, record.encoding - STEIM1 + 1, record.big_endian, p + record.payload,
+                (record.length - record.payload) // SC_STEIM_FRAME_BYTES, <int32_t *>out, record.count,
+            ) else BAD_STEIM
+        if INT16 <= record.encoding <= FLOAT64:
+            return decode_plain(record, p + record.payload, out)
+        return RARE_ENCODING
+
+    cdef Track *track_of(self, int32_t channel) except NULL:
+        if channel >= self.tracks.shape[0]:
+            grown = np.zeros(2 * channel, TRACK)
+            grown[: self.tracks.shape[0]] = self.tracks.base
+            self.tracks = grown
+        return &self.tracks[channel]
+
+    def unpack(self, dict pieces, const Record[::1] records):
+        """Decode records that a Scanner found in `pieces`, sorted by channel.
+
+        Returns runs as (channel, start_ns, rate_hz, samples, flags), and failures as (reason, row).
+        """
+        cdef int64_t i, words = SC_STEIM_SLACK
+        for i in range(records.shape[0]):
+            words += 2 * <int64_t>records[i].count + 1 if records[i].encoding == FLOAT64 else records[i].count
+        buffer = self.new_buffer(words)
+        cdef uint32_t[::1] out = buffer
+        cdef const uint8_t[::1] data = None
+        cdef const Record *record
+        cdef const Record *head = NULL  # the first record of the open run
+        cdef Track *track
+        cdef int64_t at = 0, run_at = 0, run_ns = 0, skip, due_ns
+        cdef double run_rate_hz = 0, early = 0
+        cdef int piece = -1, width
+        cdef bint same_rate, on_time
+        cdef Outcome outcome
+        runs, failures = [], []
+
+        for i in range(records.shape[0]):
+            record = &records[i]
+            if record.piece != piece:
+                piece = record.piece
+                data = pieces[piece]
+            if record.offset < 0 or record.offset + record.length > data.shape[0]:
+                raise ValueError("a record lies outside its buffer")
+            track = self.track_of(record.channel)
+            same_rate = fabs(track.rate_hz - record.rate_hz) <= RATE_TOLERANCE * record.rate_hz
+            skip, on_time = 0, False
+            if same_rate:
+                due_ns = track.anchor_ns + span_ns(track.count, track.rate_hz)
+                early = (<double>(due_ns // 2 - record.start_ns // 2)) * 2e-9 * track.rate_hz
+                if self.drop_repeats and early > 0.5:
+                    skip = llround(min(early, <double>record.count))
+                    if skip == record.count:
+                        self.repeated_samples += skip
+                        continue
+                on_time = fabs(early - skip) <= min(0.125, self.tolerance_ns * 1e-9 * track.rate_hz)
+
+            width = 2 if record.encoding == FLOAT64 else 1
+            if head != NULL and not (
+                on_time and head.channel == record.channel and head.flags == record.flags
+                and type_of(head.encoding) == type_of(record.encoding)
+            ):
+                runs.append(run_of(head, run_ns, run_rate_hz, buffer[run_at:at]))
+                head = NULL
+            at += at % width
+            with nogil:
+                outcome = self.decode(record, &data[record.offset], &out[at])
+            if outcome == RARE_ENCODING:
+                samples = self.decode_rare(bytes(data[record.offset : record.offset + record.length]))
+                if samples is not None and len(samples) == record.count:
+                    buffer[at : at + record.count].view(SAMPLE_TYPES[type_of(record.encoding)])[:] = samples
+                    outcome = DECODED
+            if outcome != DECODED:
+                failures.append((REASONS[outcome], i))
+                continue
+
+            if skip:
+                memmove(&out[at], &out[at + skip * width], (record.count - skip) * width * 4)
+                self.repeated_samples += skip
+            if not on_time:
+                if not (same_rate and fabs(early - skip) <= 0.5):
+                    track.rate_hz = record.rate_hz
+                track.anchor_ns, track.count = record.start_ns + span_ns(skip, record.rate_hz), 0
+            if head == NULL:
+                head, run_at, run_rate_hz = record, at, track.rate_hz
+                run_ns = track.anchor_ns + span_ns(track.count, track.rate_hz)
+            track.count += record.count - skip
+            at += (record.count - skip) * width
+        if head != NULL:
+            runs.append(run_of(head, run_ns, run_rate_hz, buffer[run_at:at]))
+        return runs, failures
+
+
+cdef tuple run_of(const Record *head, int64_t start_ns, double rate_hz, words):
+    return head.channel, start_ns, rate_hz, words.view(SAMPLE_TYPES[type_of(head.encoding)]), head.flags

@@ -1,0 +1,1 @@
+"""Built from pyx/codecs/."""

@@ -1,0 +1,79 @@
+"""The options that describe a network, and those that say how its events are printed."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+from seiscore.cli.common.options import PATH, config_option, json_option, verbose_option
+from seiscore.cli.common.output import EVENT_COLUMNS, RowPrinter, event_row, print_json
+from seiscore.errors import SeiscoreError
+from seiscore.event import Event
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
+
+_OPTIONS = (
+    click.option(
+        "--stations", required=True, type=PATH, metavar="FILE", help="StationXML, FDSN text or CSV."
+    ),
+    click.option(
+        "--model", type=PATH, metavar="FILE", help="CSV depth_km,vp,vs. [default: an average crust]"
+    ),
+    click.option("--delays", type=PATH, metavar="FILE", help="Station delays, subtracted from the picks."),
+    config_option,
+    json_option,
+    click.option(
+        "--output",
+        "-o",
+        type=PATH,
+        metavar="FILE",
+        help="Also write the events to a file: .xml (QuakeML), .csv, .picks.csv, .geojson, .txt, .pha.",
+    ),
+    verbose_option,
+)
+
+
+def network_options(command: _Command) -> _Command:
+    """Adds stations, model, delays, config, as_json and output."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def report_events(events: Iterable[Event], as_json: bool, output: Path | None) -> int:
+    """Print events as they come, write the final ones to `output`, and return how many those were."""
+    count = 0
+    table = RowPrinter(EVENT_COLUMNS)
+
+    def printed() -> Iterator[Event]:
+        nonlocal count
+        for event in events:
+            if as_json:
+                print_json(event.to_json())
+            else:
+                table.print(event_row(event))
+            sys.stdout.flush()
+            if event.stage == "final":
+                count += 1
+                yield event
+
+    if output is None:
+        for _ in printed():
+            pass
+        return count
+
+    from seiscore.formats.events.registry import event_format_for, export_events
+
+    name = event_format_for(output)
+    if name is None:
+        raise SeiscoreError(f"{output}: the name does not say the format; end it in .xml, .csv or .geojson")
+    unfinished = output.with_name(output.name + ".part")
+    try:
+        with unfinished.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(export_events(printed(), name))
+        unfinished.replace(output)
+    finally:
+        unfinished.unlink(missing_ok=True)
+    return count

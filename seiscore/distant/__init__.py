@@ -1,0 +1,1 @@
+"""Earthquakes far outside the network."""

@@ -1,0 +1,1 @@
+"""Formats of events and picks."""

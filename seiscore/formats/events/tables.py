@@ -1,0 +1,174 @@
+"""Events as lines of text: CSV, GeoJSON, the FDSN service's text, hypoDD phases and JSON Lines."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+
+from seiscore.event import Event, Record, StationMagnitude
+from seiscore.formats.events.quakeml import event_type
+from seiscore.tables import csv_cell
+from seiscore.times import SECOND_NS, format_time, to_datetime
+from seiscore.waveform import station_of
+
+_SUMMARY = (
+    "latitude",
+    "longitude",
+    "depth_km",
+    "magnitude",
+    "magnitude_type",
+    "magnitude_spread",
+    "kind",
+    "rms_s",
+    "gap_deg",
+    "horizontal_error_km",
+    "ellipse_minor_km",
+    "ellipse_azimuth_deg",
+    "depth_error_km",
+    "time_error_s",
+    "depth_fixed",
+    "grade",
+    "back_azimuth_deg",
+    "slowness_s_per_deg",
+    "method",
+    "stage",
+    "review",
+    "cause",
+    "revision",
+    "author",
+    "comment",
+)
+_PICK_HEADER = (
+    "event_id,network,station,location,channel,phase,time,weight,polarity,quality,uncertainty_s,manual,"
+    "ray,residual_s,used_weight,distance_km,azimuth_deg,"
+    "amplitude,amplitude_unit,amplitude_channel,station_magnitude,magnitude_type\n"
+)
+_FDSN_HEADER = (
+    "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID"
+    "|MagType|Magnitude|MagAuthor|EventLocationName|EventType\n"
+)
+_FDSN_RESERVED = re.compile(r'[|"\x00-\x1f\x7f-\x9f\u2028\u2029]')
+_summary = attrgetter(*_SUMMARY)
+
+
+def write_event_csv(events: Iterable[Event]) -> Iterator[str]:
+    """One row an event, under the names that the JSON has. What is not known is left empty."""
+    yield ",".join(("event_id", "time", *_SUMMARY)) + "\n"
+    for event in events:
+        yield _row((event.id, format_time(event.time_ns), *_summary(event)))
+
+
+def write_pick_csv(events: Iterable[Event]) -> Iterator[str]:
+    """One row a pick, with its station's largest reading for the event's magnitude."""
+    yield _PICK_HEADER
+    for event in events:
+        readings = {
+            station_of(value.channel): _reading(value)
+            for value in sorted(event.station_magnitudes, key=attrgetter("amplitude"))
+            if value.used and value.magnitude_type == event.magnitude_type
+        }
+        rows = []
+        for arrival in event.arrivals:
+            pick = arrival.pick
+            onset = (pick.phase, format_time(pick.time_ns), pick.weight, pick.polarity)
+            trust = (pick.quality, pick.uncertainty_s, pick.manual)
+            ray = (
+                arrival.ray,
+                arrival.residual_s,
+                arrival.used_weight,
+                arrival.distance_km,
+                arrival.azimuth_deg,
+            )
+            codes, reading = f"{pick.channel}...".split(".")[:4], readings.get(pick.station, (None,) * 5)
+            rows.append(_row((event.id, *codes, *onset, *trust, *ray, *reading)))
+        yield "".join(rows)
+
+
+def write_geojson(events: Iterable[Event]) -> Iterator[str]:
+    """A feature collection. Depth is a property: as a third coordinate it would be read as a height."""
+    yield '{"type": "FeatureCollection", "features": ['
+    separator = "\n"
+    for event in events:
+        point = {"type": "Point", "coordinates": [event.longitude, event.latitude]}
+        properties: Record = {"id": event.id, "time": format_time(event.time_ns)}
+        properties.update(zip(_SUMMARY[2:], _summary(event)[2:], strict=True))
+        geometry = None if event.latitude is None else point
+        feature = {"type": "Feature", "id": event.id, "geometry": geometry, "properties": properties}
+        yield separator + json.dumps(feature, allow_nan=False)
+        separator = ",\n"
+    yield "\n]}\n"
+
+
+def write_fdsn_text(events: Iterable[Event], agency: str) -> Iterator[str]:
+    """The columns of fdsnws-event 1.2. The format has no quoting, so bars and line ends become blanks."""
+    yield _FDSN_HEADER
+    agency = _FDSN_RESERVED.sub(" ", agency)
+    for event in events:
+        name, author, scale = (
+            _FDSN_RESERVED.sub(" ", text)
+            for text in (event.id, event.author or agency, event.magnitude_type or "")
+        )
+        latitude, longitude, depth, magnitude = map(
+            _cell, (event.latitude, event.longitude, event.depth_km, event.magnitude)
+        )
+        yield (
+            f"{name}|{format_time(event.time_ns)[:-1]}|{latitude}|{longitude}|{depth}|{author}|{agency}|{agency}"
+            f"|{name}|{scale}|{magnitude}|{author if magnitude else ''}||{event_type(event)}\n"
+        )
+
+
+def write_hypodd(events: Iterable[Event]) -> Iterator[str]:
+    """ph2dt's input. Events are numbered by their place in the export; distant ones are left out."""
+    for number, event in enumerate(events, 1):
+        if event.kind == "distant" or event.latitude is None or event.longitude is None:
+            continue
+        origin_ns = (event.time_ns + 500_000) // 1_000_000 * 1_000_000
+        moment = to_datetime(origin_ns)
+        sizes = (
+            event.depth_km,
+            event.magnitude,
+            event.horizontal_error_km,
+            event.depth_error_km,
+            event.rms_s,
+        )
+        lines = [
+            f"# {moment:%Y %m %d %H %M %S}.{moment.microsecond // 1000:03d}"
+            f" {event.latitude:9.5f} {event.longitude:10.5f} "
+            + " ".join(f"{size or 0:7.3f}" for size in sizes)
+            + f" {number:9d}\n"
+        ]
+        for arrival in event.arrivals:
+            if arrival.used_weight > 0:
+                # Fortran's list-directed input ends a word at a blank, a comma or a slash.
+                code = re.sub(r"[^\w-]", "_", arrival.pick.station.partition(".")[2], flags=re.ASCII)
+                travel_s = (arrival.pick.time_ns - origin_ns) / SECOND_NS
+                lines.append(f"{code:<7} {travel_s:8.3f} {arrival.used_weight:6.3f} {arrival.pick.phase}\n")
+        yield "".join(lines)
+
+
+def write_json_lines(events: Iterable[Event], picks: bool = True) -> Iterator[str]:
+    """One object a line."""
+    for event in events:
+        record = event.to_json()
+        if not picks:
+            del record["picks"], record["station_magnitudes"]
+        yield json.dumps(record, allow_nan=False) + "\n"
+
+
+def _reading(value: StationMagnitude) -> tuple[object, ...]:
+    unit = "s" if value.magnitude_type == "Md" else "m"
+    return value.amplitude, unit, value.channel, value.magnitude, value.magnitude_type
+
+
+def _row(values: Iterable[object]) -> str:
+    return ",".join(map(_cell, values)) + "\n"
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return csv_cell(value)
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return f"{value:.10g}"

@@ -1,0 +1,1 @@
+"""Formats that describe a network: stations, responses, velocity models and delays."""

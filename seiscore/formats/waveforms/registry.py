@@ -1,0 +1,136 @@
+"""The table of waveform formats, which detection, `--format`, `--to` and the help all read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from seiscore._kernels.codecs.mseed_scan import has_header
+from seiscore.errors import SeiscoreError, did_you_mean
+from seiscore.formats.waveforms.asso import AssoDecoder, AssoEncoder, looks_like_asso
+from seiscore.formats.waveforms.base import Decoder, Encoder, FormatOptions
+from seiscore.formats.waveforms.csv_writer import CsvEncoder
+from seiscore.formats.waveforms.edas import EdasDecoder, EdasEncoder, looks_like_edas
+from seiscore.formats.waveforms.gain_ranged import GainRangedDecoder
+from seiscore.formats.waveforms.gcf import GcfDecoder, looks_like_gcf
+from seiscore.formats.waveforms.lines import LinesDecoder
+from seiscore.formats.waveforms.mseed import MseedDecoder
+from seiscore.formats.waveforms.mseed_writer import MseedEncoder
+from seiscore.formats.waveforms.raw import RawDecoder, RawEncoder
+from seiscore.formats.waveforms.sac import SacDecoder, SacEncoder, looks_like_sac
+from seiscore.formats.waveforms.shake import ShakeDecoder, looks_like_shake
+from seiscore.formats.waveforms.slow.precursor import PrecursorDecoder, looks_like_precursor
+from seiscore.formats.waveforms.slow.precursor_writer import PrecursorEncoder
+from seiscore.formats.waveforms.slow.slow_csv import SlowCsvDecoder, looks_like_slow_csv
+from seiscore.waveform import Block, Damage
+
+DETECTION_BYTES = 1 << 20
+"""How far into a stream a format is looked for."""
+
+
+@dataclass(frozen=True, slots=True)
+class Format:
+    """One row of the table."""
+
+    description: str
+    decoder: Callable[[FormatOptions], Decoder] | None
+    encoder: Callable[[FormatOptions], Encoder] | None
+    recognise: Callable[[bytes], bool] | None = None
+    """Whether a stream that starts with these bytes is of this format; None if it must be named."""
+    time_ordered: bool = True
+    """Whether a stream can be trusted to bring all its channels in time order."""
+
+
+FORMATS: dict[str, Format] = {
+    "mseed": Format(
+        "miniSEED; reads versions 2 and 3, writes 2",
+        lambda _: MseedDecoder(),
+        lambda options: MseedEncoder(2, options.record_length),
+        has_header,
+        time_ordered=False,
+    ),
+    "mseed3": Format(
+        "miniSEED; reads versions 2 and 3, writes 3",
+        lambda _: MseedDecoder(),
+        lambda options: MseedEncoder(3, options.record_length),
+        time_ordered=False,
+    ),
+    "sac": Format("SAC binary", SacDecoder, lambda _: SacEncoder(), looks_like_sac, time_ordered=False),
+    "edas": Format("EDAS data frames", EdasDecoder, EdasEncoder, looks_like_edas),
+    "asso": Format("ASSO recorder blocks", AssoDecoder, AssoEncoder, looks_like_asso),
+    "gcf": Format("Güralp GCF blocks", GcfDecoder, None, looks_like_gcf, time_ordered=False),
+    "shake": Format("Raspberry Shake UDP text", ShakeDecoder, None, looks_like_shake),
+    "raw": Format("multiplexed integers", RawDecoder, RawEncoder),
+    "lines": Format("a line of numbers for each sample", LinesDecoder, None),
+    "gain-ranged": Format("gain-ranged 16-bit words", GainRangedDecoder, None),
+    "precursor": Format(
+        "a precursor line's frames",
+        PrecursorDecoder,
+        lambda _: PrecursorEncoder(),
+        looks_like_precursor,
+        time_ordered=False,
+    ),
+    "csv": Format(
+        "a table time,NAME,NAME...", SlowCsvDecoder, CsvEncoder, looks_like_slow_csv, time_ordered=False
+    ),
+}
+READABLE = tuple(name for name, row in FORMATS.items() if row.decoder)
+WRITABLE = tuple(name for name, row in FORMATS.items() if row.encoder)
+
+
+def detect_format(head: bytes) -> str | None:
+    """The format of a stream that starts with these bytes."""
+    return next((name for name, row in FORMATS.items() if row.recognise and row.recognise(head)), None)
+
+
+def make_decoder(name: str | None, options: FormatOptions) -> Decoder:
+    """A decoder for a format; without a name, one that finds the format out."""
+    if name is None:
+        return _DetectingDecoder(options)
+    if name not in FORMATS or (make := FORMATS[name].decoder) is None:
+        raise SeiscoreError(f"cannot read a format {name!r}; {did_you_mean(name, READABLE)}")
+    return make(options)
+
+
+def make_encoder(name: str, options: FormatOptions) -> Encoder:
+    """An encoder for a format."""
+    if name not in FORMATS or (make := FORMATS[name].encoder) is None:
+        raise SeiscoreError(f"cannot write a format {name!r}; {did_you_mean(name, WRITABLE)}")
+    return make(options)
+
+
+class _DetectingDecoder:
+    """Keeps the latest bytes until they show a format, and is that format's decoder from then on."""
+
+    _KEPT_BYTES = 1 << 14  # two of the longest frames
+
+    def __init__(self, options: FormatOptions) -> None:
+        self._options = options
+        self._decoder: Decoder | None = None
+        self._head = b""
+        self._dropped = 0
+
+    def feed(self, data: bytes, arrival_ns: int | None = None) -> list[Block | Damage]:
+        if self._decoder is None:
+            self._head += data
+            name = detect_format(self._head[:DETECTION_BYTES])
+            if name is None:
+                return self._drop(len(self._head) - self._KEPT_BYTES)
+            self._decoder, data, self._head = make_decoder(name, self._options), self._head, b""
+        return self._shifted(self._decoder.feed(data, arrival_ns))
+
+    def finish(self) -> list[Block | Damage]:
+        return self._shifted(self._decoder.finish()) if self._decoder else self._drop(len(self._head))
+
+    def _drop(self, count: int) -> list[Block | Damage]:
+        if count <= 0:
+            return []
+        self._head = self._head[count:]
+        self._dropped += count
+        return [Damage("no known format", self._dropped - count, count)]
+
+    def _shifted(self, items: list[Block | Damage]) -> list[Block | Damage]:
+        return [
+            Damage(item.reason, item.offset + self._dropped, item.length, item.channel)
+            if isinstance(item, Damage)
+            else item
+            for item in items
+        ]

@@ -1,0 +1,1 @@
+"""Formats of slow channels, such as tilt and water level."""

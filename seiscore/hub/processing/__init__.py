@@ -1,0 +1,1 @@
+"""From recorded blocks to stored events."""

@@ -1,0 +1,1 @@
+"""From the lines into the archive."""

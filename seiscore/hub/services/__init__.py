@@ -1,0 +1,1 @@
+"""What runs beside recording and processing. `contract` says how a service plugs in."""

@@ -1,0 +1,1 @@
+"""An earthquake's size."""

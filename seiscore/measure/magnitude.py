@@ -1,0 +1,291 @@
+"""An event's size from its waveforms: ML where responses are known, else Md."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from seiscore._kernels.dsp.peaks import PeakMeter, Seismograph
+from seiscore.dsp.seismograph import WOOD_ANDERSON, imitate, settling_s
+from seiscore.errors import SeiscoreError
+from seiscore.event import Event, StationMagnitude
+from seiscore.measure.coda import NOISE_NS, coda_duration_s, coda_end_ns
+from seiscore.measure.magnitude_scales import (
+    MagnitudeSettings,
+    body_wave_magnitude,
+    duration_magnitude,
+    hundredths,
+    local_magnitude,
+    with_station_magnitudes,
+)
+from seiscore.network.iasp91 import RADIUS_KM
+from seiscore.network.stations import Inventory, epoch_span
+from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS, to_ns
+from seiscore.waveform import Block, station_of
+
+__all__ = ["MagnitudeSettings", "Magnitudes", "Waveforms", "Window"]
+
+Waveforms = Callable[[str, int, int], list[Block]]
+"""Gives a station's raw samples between two times: (NET.STA, start_ns, end_ns)."""
+Window = tuple[str, int, int, int]
+"""NET.STA, predicted P and S, and the time at which the next event or the end of the data cuts in."""
+_Place = tuple[float, float]  # epicentral and hypocentral km
+_Job = tuple[Seismograph, Block, tuple[int, int, int, int, int]]
+
+_NOISE_NS = 2 * SECOND_NS
+_GUARD_NS = SECOND_NS // 2  # P may come this much before its predicted time
+_LONG_RUPTURE_ML = 5.0
+_CODA_HIGH_PASS_HZ = 2.0
+_SHORTEST_CODA_S = 0.5  # anything shorter is the onset alone
+
+
+@dataclass(frozen=True, slots=True)
+class _Channel:
+    """What is worked out once for each epoch of a channel."""
+
+    start_ns: int
+    end_ns: int
+    rate_hz: float
+    vertical: bool
+    wood_anderson: Seismograph | None
+
+
+class Magnitudes:
+    """Measures events on one network."""
+
+    def __init__(self, inventory: Inventory, settings: MagnitudeSettings | None = None) -> None:
+        self._inventory = inventory
+        self._settings = settings = settings or MagnitudeSettings()
+        self._meter = PeakMeter(settings.min_snr, settings.clip_counts or math.inf)
+        self._lead_ns = _GUARD_NS + _NOISE_NS + to_ns(settling_s(settings.high_pass_hz))
+        self._channels: dict[str, _Channel] = {}
+        self._coda_filters: dict[int, Seismograph | None] = {}
+
+    def span(self, p_ns: int, s_ns: int) -> tuple[int, int]:
+        """All that `measure` may ask for of a station, unless the event is above ML 6.5."""
+        return p_ns - max(self._lead_ns, _GUARD_NS + NOISE_NS), coda_end_ns(p_ns, s_ns)
+
+    def measure(self, event: Event, waveforms: Waveforms, windows: Sequence[Window]) -> Event:
+        """The event with its magnitude. One that has no epicentre comes back as it is."""
+        if event.latitude is None:
+            return event
+        places = self._places(event, [window[0] for window in windows])
+        windows = [window for window in windows if window[0] in places]
+        sized = with_station_magnitudes(event, self._peaks(waveforms, windows, places, 0))
+        if sized.magnitude is None:
+            if not sized.station_magnitudes and self._is_calibrated(event):
+                return sized  # lost in another's coda, where a duration means even less than an amplitude
+            durations = self._durations(event, waveforms, windows, places) or self._read_durations(event)
+            return with_station_magnitudes(event, [*sized.station_magnitudes, *durations])
+        if sized.magnitude > _LONG_RUPTURE_ML:  # rupture takes about 2 s at magnitude 5 and 20 s at 7
+            rupture_ns = to_ns(2 * 10 ** ((min(sized.magnitude, 8) - 5) / 2))
+            return with_station_magnitudes(event, self._peaks(waveforms, windows, places, rupture_ns))
+        return sized
+
+    def recompute(self, event: Event) -> Event:
+        """The magnitudes that the stored amplitudes give at the event's present place."""
+        if event.latitude is None or not event.station_magnitudes:
+            return event
+        places = self._places(event, [station_of(value.channel) for value in event.station_magnitudes])
+        values = []
+        for value in event.station_magnitudes:
+            station = station_of(value.channel)
+            if station in places:
+                size = self._size(
+                    value.magnitude_type, value.amplitude, value.period_s, station, places[station]
+                )
+                values.append(replace(value, magnitude=hundredths(size)))
+            else:
+                values.append(replace(value, used=False))
+        return with_station_magnitudes(event, values)
+
+    def with_amplitude(
+        self,
+        event: Event,
+        channel: str,
+        time_ns: int,
+        amplitude: float,
+        period_s: float | None = None,
+        magnitude_type: str = "ML",
+        in_counts: bool = False,
+    ) -> Event:
+        """The event with an analyst's reading in place of that channel's earlier one.
+
+        The amplitude is in the unit of `StationMagnitude.amplitude`. With `in_counts` it is half the
+        swing of the raw record, which the response at `period_s` converts.
+        """
+        station = station_of(channel)
+        if magnitude_type not in ("ML", "Md", "mb"):
+            raise SeiscoreError(f"{magnitude_type!r} is not a magnitude type; use ML, Md or mb")
+        if not 0 < amplitude < math.inf or (period_s is not None and not 0 < period_s < math.inf):
+            raise SeiscoreError(f"{channel}: an amplitude and its period must be numbers above 0")
+        if event.latitude is None:
+            raise SeiscoreError(f"event {event.id} has no epicentre; locate it before giving it an amplitude")
+        place = self._places(event, [station]).get(station)
+        if place is None:
+            raise SeiscoreError(f"{station} is not in the station file; add it there")
+        in_counts = in_counts and magnitude_type != "Md"
+        if period_s is None and (in_counts or magnitude_type == "mb"):
+            raise SeiscoreError(f"{channel}: this amplitude needs its period as well")
+        if in_counts and period_s:
+            amplitude *= self._metres_per_count(channel, time_ns, period_s, magnitude_type)
+        size = self._size(magnitude_type, amplitude, period_s, station, place)
+        reading = StationMagnitude(channel, magnitude_type, hundredths(size), amplitude, time_ns, period_s)
+        others = [
+            value
+            for value in event.station_magnitudes
+            if (value.channel, value.magnitude_type) != (channel, magnitude_type)
+        ]
+        return with_station_magnitudes(event, [*others, reading])
+
+    def wood_anderson(self, block: Block) -> Block | None:
+        """The Wood-Anderson trace in metres, for an analyst to read; None without a response."""
+        seismograph = self._channel(block, block.start_ns).wood_anderson
+        return replace(block, samples=seismograph.record(block.samples)) if seismograph else None
+
+    def _is_calibrated(self, event: Event) -> bool:
+        picks = [arrival.pick for arrival in event.arrivals]
+        return 2 * sum(bool(self._inventory.response(p.channel, p.time_ns)) for p in picks) > len(picks)
+
+    def _metres_per_count(self, channel: str, time_ns: int, period_s: float, magnitude_type: str) -> float:
+        response = self._inventory.response(channel, time_ns)
+        counts_per_m = abs(response.evaluate([1 / period_s], "displacement")[0]) if response else 0
+        if not counts_per_m > 0:
+            raise SeiscoreError(f"{channel} has no response; give its sensitivity in the station file")
+        gain = abs(WOOD_ANDERSON.evaluate([1 / period_s])[0]) if magnitude_type == "ML" else 1
+        return float(gain / counts_per_m)
+
+    def _places(self, event: Event, station_ids: Iterable[str]) -> dict[str, _Place]:
+        """Distances on a sphere: good to 0.01 of a magnitude, at a fraction of a geodesic's cost."""
+        if event.latitude is None or event.longitude is None:
+            return {}
+        epicentre, places = _on_unit_sphere(event.latitude, event.longitude), {}
+        for name in station_ids:
+            if station := self._inventory.find(name, event.time_ns):
+                chord = math.dist(epicentre, _on_unit_sphere(station.latitude, station.longitude))
+                km = 2 * RADIUS_KM * math.asin(min(chord / 2, 1))
+                places[name] = km, math.hypot(km, (event.depth_km or 0.0) - station.sensor_depth_km)
+        return places
+
+    def _size(
+        self, name: str, amplitude: float, period_s: float | None, station: str, place: _Place
+    ) -> float:
+        if name == "ML":
+            size = local_magnitude(amplitude, place[1], self._settings)
+        elif name == "Md":
+            size = duration_magnitude(amplitude, place[0], self._settings)
+        else:
+            return body_wave_magnitude(amplitude, period_s or 1.0, place[0])
+        return size + self._settings.corrections.get(station, 0.0)
+
+    def _channel(self, block: Block, time_ns: int) -> _Channel:
+        known = self._channels.get(block.channel)
+        if known and known.start_ns <= time_ns < known.end_ns and known.rate_hz == block.rate_hz:
+            return known
+        name, inventory = block.channel, self._inventory
+        station, response = inventory.find(name, time_ns), inventory.response(name, time_ns)
+        changes = [EARLIEST_NS, LATEST_NS]
+        for epoch in inventory.stations:
+            if station and epoch.id == station.id:
+                changes += epoch_span(epoch)
+                changes += (edge for part in epoch.channels for edge in epoch_span(part))
+        self._channels[name] = _Channel(
+            max(edge for edge in changes if edge <= time_ns),
+            min(edge for edge in changes if edge > time_ns),
+            block.rate_hz,
+            inventory.orientation(name, time_ns) == "vertical",
+            imitate(WOOD_ANDERSON, response, block.rate_hz, self._settings.high_pass_hz)
+            if response
+            else None,
+        )
+        return self._channels[name]
+
+    def _peaks(
+        self, waveforms: Waveforms, windows: Sequence[Window], places: dict[str, _Place], rupture_ns: int
+    ) -> list[StationMagnitude]:
+        """The Wood-Anderson peak of each horizontal's S train, or the vertical's at a station with none."""
+        jobs: list[_Job] = []
+        owners = []
+        for station, p_ns, s_ns, limit_ns in windows:
+            # The peak may trail the first S by most of S-P, as Lg trails Sn.
+            lag_ns = max(s_ns - p_ns, 0)
+            from_ns = max(p_ns, s_ns - SECOND_NS - lag_ns // 10)
+            least_ns = s_ns + SECOND_NS // 2 + lag_ns // 10
+            end_ns = max(min(s_ns + 2 * SECOND_NS + lag_ns * 3 // 4 + rupture_ns, limit_ns), least_ns)
+            times = (p_ns - _GUARD_NS - _NOISE_NS, p_ns - _GUARD_NS, from_ns, least_ns, end_ns)
+            horizontals: list[_Job] = []
+            verticals: list[_Job] = []
+            for block in waveforms(station, p_ns - self._lead_ns, end_ns):
+                channel = self._channel(block, p_ns)
+                if channel.wood_anderson:
+                    (verticals if channel.vertical else horizontals).append(
+                        (channel.wood_anderson, block, times)
+                    )
+            if chosen := horizontals or verticals:
+                jobs += chosen
+                at_1_m = self._size("ML", 1.0, None, station, places[station])
+                owners += [(at_1_m, limit_ns >= least_ns)] * len(chosen)
+
+        peaks = self._meter.measure(jobs)
+        # A station that the next event reaches before this one's S counts only if no other is left.
+        any_clear = any(
+            peak and clear and not peak[2] for peak, (_, clear) in zip(peaks, owners, strict=True)
+        )
+        values = []
+        for peak, job, (at_1_m, clear) in zip(peaks, jobs, owners, strict=True):
+            if peak:
+                trace_m, time_ns, clipped = peak
+                size, used = (
+                    hundredths(at_1_m + math.log10(trace_m)),
+                    not clipped and (clear or not any_clear),
+                )
+                values.append(StationMagnitude(job[1].channel, "ML", size, trace_m, time_ns, None, used))
+        return values
+
+    def _durations(
+        self, event: Event, waveforms: Waveforms, windows: Sequence[Window], places: dict[str, _Place]
+    ) -> list[StationMagnitude]:
+        """The coda duration on one channel of each station, by preference a vertical."""
+        values = []
+        for station, p_ns, s_ns, limit_ns in windows:
+            start_ns, end_ns = p_ns - _GUARD_NS - NOISE_NS, min(coda_end_ns(p_ns, s_ns), limit_ns)
+            end_ns = max(end_ns, s_ns + 3 * SECOND_NS // 2)
+            blocks = [block.cut(start_ns, end_ns) for block in waveforms(station, start_ns, end_ns)]
+            for block in sorted(blocks, key=lambda block: not self._channel(block, p_ns).vertical):
+                rate_hz = round(block.rate_hz)
+                if rate_hz not in self._coda_filters:
+                    corner_hz = min(_CODA_HIGH_PASS_HZ, rate_hz / 10)
+                    self._coda_filters[rate_hz] = (
+                        imitate(WOOD_ANDERSON, None, rate_hz, corner_hz) if rate_hz else None
+                    )
+                if not (seismograph := self._coda_filters[rate_hz]):
+                    continue
+                trace = Block(
+                    block.channel, block.start_ns, block.rate_hz, seismograph.record(block.samples, True)
+                )
+                seconds = coda_duration_s(
+                    trace, event.time_ns, p_ns - _GUARD_NS, s_ns, self._settings.min_snr
+                )
+                if seconds:
+                    size = self._size("Md", seconds, None, station, places[station])
+                    values.append(
+                        StationMagnitude(block.channel, "Md", hundredths(size), round(seconds, 3), p_ns)
+                    )
+                    break
+        return values
+
+    def _read_durations(self, event: Event) -> list[StationMagnitude]:
+        """Md from the durations that came with the P picks, for when the waveforms give none."""
+        picks = [each.pick for each in event.arrivals if each.pick.phase == "P" and each.used_weight > 0]
+        places = self._places(event, [pick.station for pick in picks])
+        values = []
+        for pick in picks:
+            seconds = (pick.readings and pick.readings.duration_s) or 0.0
+            if seconds >= _SHORTEST_CODA_S and pick.station in places:
+                size = self._size("Md", seconds, None, pick.station, places[pick.station])
+                values.append(StationMagnitude(pick.channel, "Md", hundredths(size), seconds, pick.time_ns))
+        return values
+
+
+def _on_unit_sphere(latitude: float, longitude: float) -> tuple[float, float, float]:
+    north, east = math.radians(latitude), math.radians(longitude)
+    return math.cos(north) * math.cos(east), math.cos(north) * math.sin(east), math.sin(north)

@@ -1,0 +1,1 @@
+"""The drawings. Only `figure` loads matplotlib."""

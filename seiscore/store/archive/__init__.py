@@ -1,0 +1,1 @@
+"""The waveforms: a journal, SDS day files, and their index."""

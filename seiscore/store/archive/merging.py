@@ -1,0 +1,153 @@
+"""Putting one channel's blocks together: joining them, cutting them at midnight, and leaving out repeats."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seiscore.spans import Span, covered_ns, half_sample_ns, same_rate
+from seiscore.times import DAY_NS, EARLIEST_NS, LATEST_NS, SECOND_NS
+from seiscore.waveform import Block
+
+_MOST_SAMPLES = 1 << 20  # joining stops here, which bounds the memory of a long read
+_SHORTEST_REPEAT = 32  # among other values, fewer equal samples in a row may be chance
+
+
+def start_of(block: Block) -> int:
+    """The key that sorts blocks by time."""
+    return block.start_ns
+
+
+def join(blocks: Iterable[Block], tolerance_samples: float = 0.5) -> Iterator[Block]:
+    """Make one block of those that follow each other. No sample moves in time by more than the tolerance."""
+    run: list[Block] = []
+    count = 0
+    for block in blocks:
+        if run:
+            first = run[0]
+            late_samples = (block.start_ns - first.start_ns) * first.rate_hz / SECOND_NS - count
+            if not (
+                abs(late_samples) <= tolerance_samples
+                and count < _MOST_SAMPLES
+                and block.channel == first.channel
+                and block.rate_hz == first.rate_hz
+                and block.flags == first.flags
+                and block.samples.dtype == first.samples.dtype
+            ):
+                yield _concatenate(run)
+                run, count = [], 0
+        run.append(block)
+        count += len(block.samples)
+    if run:
+        yield _concatenate(run)
+
+
+def by_day(blocks: Iterable[Block]) -> dict[int, list[Block]]:
+    """Blocks in any order, joined, cut at midnight and sorted, for each day counted from 1970."""
+    days: dict[int, list[Block]] = {}
+    for block in join(sorted(join(blocks), key=start_of)):
+        while len(block.samples):
+            day = block.start_ns // DAY_NS
+            count = max(block.index_at((day + 1) * DAY_NS), 1)
+            days.setdefault(day, []).append(_part(block, 0, count))
+            block = _part(block, count, len(block.samples))
+    return {day: sorted(parts, key=start_of) for day, parts in sorted(days.items())}
+
+
+def without_overlaps(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Give each time once. The blocks come sorted by their start.
+
+    A stretch that has begun runs to its end; what overlaps it only fills the time after that.
+    """
+    due_ns, slack_ns = EARLIEST_NS, 0
+    spare: list[Block] = []
+    for block in chain(blocks, [None]):
+        if block and not len(block.samples):
+            continue
+        while spare and (block is None or block.start_ns > due_ns + slack_ns):
+            rest = spare.pop(0)
+            rest = rest.cut(due_ns - slack_ns, rest.end_ns)
+            if len(rest.samples):
+                due_ns, slack_ns = rest.end_ns, half_sample_ns(rest.rate_hz)
+                yield rest
+        if block and block.start_ns < due_ns - slack_ns:
+            spare = [other for other in (*spare, block) if other.end_ns > due_ns]
+        elif block:
+            due_ns, slack_ns = block.end_ns, half_sample_ns(block.rate_hz)
+            yield block
+
+
+def overlaps(first: list[Block], second: list[Block]) -> bool:
+    """Whether two lists of blocks share more time than their jitter explains."""
+
+    def covered(blocks: list[Block]) -> int:
+        spans = (Span(block.channel, block.start_ns, block.end_ns, block.rate_hz) for block in blocks)
+        return covered_ns(spans, EARLIEST_NS, LATEST_NS)
+
+    slack_ns = sum(4 * half_sample_ns(block.rate_hz) for block in first)
+    return covered(first) + covered(second) - covered(first + second) > slack_ns
+
+
+def without_repeats(blocks: Iterable[Block], stored: Iterable[Block] = ()) -> list[Block]:
+    """What is left of blocks without the samples that `stored`, or an earlier block, has at the same time.
+
+    Both come sorted by their start. An overlap with other values is no repeat: after a clock has jumped,
+    both stretches are real.
+    """
+    waiting = iter(stored)
+    upcoming = next(waiting, None)
+    near: list[Block] = []
+    fresh: list[Block] = []
+    for block in blocks:
+        end_ns = block.end_ns
+        while upcoming is not None and upcoming.start_ns < end_ns:
+            near.append(upcoming)
+            upcoming = next(waiting, None)
+        near = [other for other in near if other.end_ns > block.start_ns]
+        parts = [block]
+        if near:
+            new = np.ones(len(block.samples), dtype=bool)
+            for other in near:
+                if other.start_ns < end_ns and same_rate(block.rate_hz, other.rate_hz):
+                    _strike_repeats(block, other, new)
+            parts = [_part(block, first, stop) for first, stop in _true_runs(new)]
+        fresh += parts
+        near += parts
+    return list(join(sorted(fresh, key=start_of)))
+
+
+def _strike_repeats(block: Block, other: Block, new: NDArray[np.bool_]) -> None:
+    earlier = min(block, other, key=start_of)
+    nominal = round((other.start_ns - block.start_ns) * earlier.rate_hz / SECOND_NS)
+    # Each copy may have moved by half a sample when it was joined, so the neighbours are tried too.
+    for shift in (nominal, nominal - 1, nominal + 1):
+        first, stop = max(shift, 0), min(shift + len(other.samples), len(block.samples))
+        if first >= stop:
+            continue
+        ours, theirs = block.samples[first:stop], other.samples[first - shift : stop - shift]
+        equal = (ours == theirs) | ((ours != ours) & (theirs != theirs))  # NaN repeats NaN
+        if equal.all() and (shift == nominal or stop - first >= _SHORTEST_REPEAT):
+            new[first:stop] = False
+            return
+        if shift == nominal:
+            partly = [(first + low, first + high) for low, high in _true_runs(equal, _SHORTEST_REPEAT)]
+            for low, high in partly:
+                new[low:high] = False
+
+
+def _true_runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[list[int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    runs: list[list[int]] = edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()
+    return runs
+
+
+def _part(block: Block, first: int, stop: int) -> Block:
+    return Block(block.channel, block.time_of(first), block.rate_hz, block.samples[first:stop], block.flags)
+
+
+def _concatenate(run: list[Block]) -> Block:
+    if len(run) == 1:
+        return run[0]
+    return replace(run[0], samples=np.concatenate([block.samples for block in run]))

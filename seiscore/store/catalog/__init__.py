@@ -1,0 +1,1 @@
+"""The events, with every revision."""

@@ -1,0 +1,1 @@
+"""A second data folder that follows the first."""
