@@ -2,8 +2,15 @@
 
 #include "vector.h"
 
-#define EARTH_KM 6371.0f
+#include "formulas.h"
+
 #define AT(array) lanes_load((array) + at)
+
+/* A coarse stand-in for the detection range: a station as near as the seed's picks P 8 times in 10. */
+#define FAR_PICKED 0.3f
+#define NEAR_PICKED 0.5f
+#define S_PER_P 0.6f
+#define WINDOW_ERRORS 4 /* picks farther from their due time are passed over */
 
 #if SC_WIDTH > 1
 typedef float four __attribute__((vector_size(16)));
@@ -27,17 +34,11 @@ SC_INLINE four four_load(const float *from) {
     return value;
 }
 
-/* The share of earthquakes above a depth is r / (1 + r). */
-SC_INLINE lanes depth_ratio(const sc_cell_prior *prior, lanes z) {
-    const lanes ratio = lanes_max(z - prior->ceiling, lanes_of(0)) / (prior->usual_depth - prior->ceiling);
-    return ratio * lanes_sqrt(ratio);
-}
-
 void SC_AT_LEVEL(sc_cells_start)(sc_cells *cells, const sc_cell_prior *prior) {
     for (size_t at = 0; at < cells->count; at += SC_WIDTH) {
         const lanes half = AT(cells->half), x = AT(cells->x) - prior->x, y = AT(cells->y) - prior->y;
-        const lanes top = depth_ratio(prior, AT(cells->top));
-        const lanes bottom = depth_ratio(prior, AT(cells->top) + 2 * half);
+        const lanes top = sc_odds_above(AT(cells->top), prior->ceiling, prior->usual_depth);
+        const lanes bottom = sc_odds_above(AT(cells->top) + 2 * half, prior->ceiling, prior->usual_depth);
         const lanes squared = prior->spacing * prior->spacing + half * half + x * x + y * y;
         const lanes area = half * half * prior->spacing / (squared * lanes_sqrt(squared));
         const lanes share = (bottom - top) / ((1 + bottom) * (1 + top)) * area;
@@ -48,9 +49,7 @@ void SC_AT_LEVEL(sc_cells_start)(sc_cells *cells, const sc_cell_prior *prior) {
 void SC_AT_LEVEL(sc_cells_measure)(sc_cells *cells, float x, float y, float depth) {
     for (size_t at = 0; at < cells->count; at += SC_WIDTH) {
         const lanes east = AT(cells->x) - x, north = AT(cells->y) - y, down = AT(cells->z) - depth;
-        /* The map stretches what lies across its radii, by this much to second order. */
-        const lanes area = east * y - north * x, stretch = area * area * (1 / (3 * EARTH_KM * EARTH_KM));
-        const lanes squared = lanes_max(east * east + north * north - stretch, lanes_of(1e-12f));
+        const lanes squared = sc_squared_distance(east, north, east * y - north * x);
         const lanes length = lanes_sqrt(squared + down * down), per_km = 1 / length;
         lanes_store(cells->way[0] + at, east * per_km);
         lanes_store(cells->way[1] + at, north * per_km);
@@ -86,14 +85,7 @@ int SC_AT_LEVEL(sc_cells_look_up)(sc_cells *restrict cells, const float *restric
 
 /* The part of the model's error that is one station's alone. */
 SC_INLINE lanes own_variance(const sc_time_errors *errors, lanes travel) {
-    const lanes t = lanes_min(travel, lanes_of(errors->parting_s));
-    return errors->least * errors->least + errors->path * errors->path * t * t / (1 + t * (1.0f / 30));
-}
-
-/* Student's density with three degrees of freedom, less its factor of one over the standard error. */
-SC_INLINE lanes student(lanes residual, lanes variance) {
-    const lanes kernel = 3 * variance / (3 * variance + residual * residual);
-    return 0.3676f * kernel * kernel;
+    return sc_model_variance(lanes_min(travel, lanes_of(errors->parting_s)), errors->least, errors->path);
 }
 
 SC_INLINE void take_seed(sc_cells *cells, size_t at, const sc_time_errors *errors, lanes slowness, float delay) {
@@ -105,56 +97,54 @@ SC_INLINE void take_seed(sc_cells *cells, size_t at, const sc_time_errors *error
     lanes_store(cells->origin + at, -travel - delay);
 }
 
-/* The variance of a time over a cell, from the difference of two gradients and the wavefront's curve. */
+/* The variance over a cell of the time from the seed to a wave here. */
 SC_INLINE lanes blur(const sc_cells *cells, size_t at, lanes slowness) {
-    const lanes half = AT(cells->half), nearer = lanes_min(AT(cells->length), AT(cells->seed_length));
-    const lanes curve = 0.4f * slowness * half * half / (nearer + half);
     lanes sum = lanes_of(0);
     for (int axis = 0; axis < 3; axis++) {
         const lanes slope = AT(cells->way[axis]) * slowness - AT(cells->seed_slope[axis]);
         sum += slope * slope;
     }
-    return half * half * (1.0f / 3) * sum + curve * curve;
+    return sc_cell_variance(sum, AT(cells->half), slowness, lanes_min(AT(cells->length), AT(cells->seed_length)));
 }
 
 SC_INLINE lanes phase_odds(const sc_cells *cells, size_t at, const sc_time_errors *errors,
-                           const sc_cell_listener *listener, int phase, const lanes slowness[4], lanes picked) {
+                           const sc_cell_station *station, int phase, const lanes slowness[4], lanes picked) {
     const lanes travel = slowness[phase] * AT(cells->length);
-    const lanes due = AT(cells->origin) + travel + listener->delay[phase], drift = errors->speed * due;
+    const lanes due = AT(cells->origin) + travel + station->delay[phase], drift = errors->speed * due;
     const lanes variance = own_variance(errors, travel) + AT(cells->seed_variance) + drift * drift +
                            blur(cells, at, slowness[phase]);
-    const lanes error = lanes_sqrt(variance + errors->least * errors->least), reach = 4 * error;
+    const lanes error = lanes_sqrt(variance + errors->least * errors->least), reach = WINDOW_ERRORS * error;
     const lanes late = slowness[phase + 2] * AT(cells->length) - travel;
     const lanes late_reach = lanes_if_above(late, error, reach);
     const int any_late = lanes_above(late, error) != 0;
     lanes total = lanes_of(0);
-    for (size_t i = 0; i < listener->count; i++) {
-        const sc_cell_pick *pick = &listener->picks[i];
+    for (size_t i = 0; i < station->count; i++) {
+        const sc_cell_pick *pick = &station->picks[i];
         const lanes miss = pick->time - due, late_miss = miss - late;
         if (lanes_above(reach, lanes_abs(miss)))
             total += pick->odds[phase] *
-                     lanes_if_above(reach, lanes_abs(miss), student(miss, variance + pick->variance));
+                     lanes_if_above(reach, lanes_abs(miss), sc_student(miss, variance + pick->variance));
         if (any_late && lanes_above(late_reach, lanes_abs(late_miss)))
             total += pick->odds[phase] * errors->crustal_share[phase] *
-                     lanes_if_above(late_reach, lanes_abs(late_miss), student(late_miss, variance));
+                     lanes_if_above(late_reach, lanes_abs(late_miss), sc_student(late_miss, variance));
     }
-    return total * picked / error + (1 - lanes_if_above(lanes_of(listener->horizon), due, picked));
+    return total * picked / error + (1 - lanes_if_above(lanes_of(station->horizon), due, picked));
 }
 
-void SC_AT_LEVEL(sc_cells_hear)(sc_cells *cells, const sc_time_errors *errors,
-                                const sc_cell_listener *listener) {
+void SC_AT_LEVEL(sc_cells_add_station)(sc_cells *cells, const sc_time_errors *errors,
+                                       const sc_cell_station *station) {
     for (size_t at = 0; at < cells->count; at += SC_WIDTH) {
         lanes slowness[4];
         lanes_columns(cells->slowness[at], 4, slowness);
-        if (listener->is_seed)
-            take_seed(cells, at, errors, slowness[0], listener->delay[0]);
+        if (station->is_seed)
+            take_seed(cells, at, errors, slowness[0], station->delay[0]);
         const lanes nearness = AT(cells->seed_length) / AT(cells->length);
-        const lanes heard = 0.3f + 0.5f * lanes_min(nearness * nearness, lanes_of(1));
-        lanes odds = 1 - heard;
-        if (listener->count) {
-            odds = phase_odds(cells, at, errors, listener, 1, slowness, 0.6f * heard);
-            if (!listener->is_seed)
-                odds *= phase_odds(cells, at, errors, listener, 0, slowness, heard);
+        const lanes detected = FAR_PICKED + NEAR_PICKED * lanes_min(nearness * nearness, lanes_of(1));
+        lanes odds = 1 - detected;
+        if (station->count) {
+            odds = phase_odds(cells, at, errors, station, 1, slowness, S_PER_P * detected);
+            if (!station->is_seed)
+                odds *= phase_odds(cells, at, errors, station, 0, slowness, detected);
         }
         lanes_store(cells->log_odds + at, AT(cells->log_odds) + lanes_log(odds));
     }

@@ -2,7 +2,7 @@
  *
  * Lengths are km on the network's map, and times are seconds after the seed. A cell is scored with its
  * times blurred by its own size. For each station, the seed's first: `sc_cells_measure`, then
- * `sc_cells_look_up`, then `sc_cells_hear`.
+ * `sc_cells_look_up`, then `sc_cells_add_station`.
  */
 #ifndef SEISCORE_CELLS_H
 #define SEISCORE_CELLS_H
@@ -48,7 +48,7 @@ typedef struct {
     float horizon; /* a phase that is due before this and has no pick counts against the cell */
     size_t count;
     const sc_cell_pick *picks;
-} sc_cell_listener;
+} sc_cell_station;
 
 /* Start `log_odds` with the share of all earthquakes that each cell is assumed to hold. */
 SC_DECLARE(void, sc_cells_start, (sc_cells *cells, const sc_cell_prior *prior));
@@ -64,8 +64,8 @@ SC_DECLARE(int, sc_cells_look_up, (sc_cells *cells, const float *table, float no
 #define sc_cells_look_up(level, ...) SC_PICK(sc_cells_look_up, level)(__VA_ARGS__)
 
 /* Add a station's picks, or its silence, to `log_odds`. One without picks needs no `slowness`. */
-SC_DECLARE(void, sc_cells_hear,
-           (sc_cells *cells, const sc_time_errors *errors, const sc_cell_listener *listener));
-#define sc_cells_hear(level, ...) SC_PICK(sc_cells_hear, level)(__VA_ARGS__)
+SC_DECLARE(void, sc_cells_add_station,
+           (sc_cells *cells, const sc_time_errors *errors, const sc_cell_station *station));
+#define sc_cells_add_station(level, ...) SC_PICK(sc_cells_add_station, level)(__VA_ARGS__)
 
 #endif

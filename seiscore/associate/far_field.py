@@ -4,26 +4,29 @@ import math
 from dataclasses import replace
 from statistics import median
 
-from seiscore._kernels.locate.search import Onset, Trial
+from seiscore._kernels.associate.picks import CandidatePick, StationState
+from seiscore._kernels.associate.search import TrialOrigin
+from seiscore.associate.trials import LEAST_AS_P, locate_trial
 from seiscore.distant.plane_waves import DistantSettings, PlaneWaves, is_distant
 from seiscore.event import Event
 from seiscore.locate.locator import Locator
 from seiscore.network.geodesy import KM_PER_DEGREE
-from seiscore.times import SECOND_NS
+from seiscore.times import EARLIEST_NS, LATEST_NS, MINUTE_NS, SECOND_NS, to_ns
 
 _SHORTEST_PERIOD_S = 0.2  # the mantle lets nothing above 5 Hz through
-_LEAST_QUALITY = 0.5
-_CODA_RATE = 1.0  # onsets a second: so common that they prove nothing
+_LEAST_QUALITY = 0.5  # likelier an onset than not
+_CODA_RATE = 1.0  # picks a second: so common that they prove nothing
+_CODA_S_PER_SNR = 30.0  # a stronger P takes longer to sink into the noise
 _LONGEST_CODA_S = 1800.0
 _ABOVE_CODA = 8.0  # a coda's own swings do not rise so far above what came just before
-_PULSES_S = 60.0  # one rupture may send fronts for this long
+_PULSES_NS = MINUTE_NS  # one rupture may send fronts for this long
 _FAINT_ERROR_S = 0.4  # a faint, slow onset is easily picked half a swing late
-_HEARD = 0.6  # the share of stations that pick a weak one
-_EVENTS_PER_S = 1e-4
+_DETECTED = 0.6  # the share of stations that pick a weak one
+_EVENTS_PER_S = 1e-4  # about ten a day, of magnitude 5 or so, are seen anywhere on Earth
 
 
 class FarField:
-    """Tests bursts of low-frequency onsets for a plane wave."""
+    """Tests bursts of low-frequency picks for a plane wave."""
 
     def __init__(self, locator: Locator, settings: DistantSettings, least_evidence: float) -> None:
         self.waves = PlaneWaves(locator.region.inventory, settings)
@@ -31,106 +34,108 @@ class FarField:
         self._faint_waves = PlaneWaves(locator.region.inventory, faint)
         self._region, self._settings = locator.region, settings
         self._locator, self._least = locator, least_evidence
-        self._coda_s = (math.inf, -math.inf)
+        self._coda_ns = (LATEST_NS, EARLIEST_NS)
 
     def recognise(
-        self, seed: Onset, onsets: list[Onset], states: bytes, nearby: Trial | None
+        self, seed: CandidatePick, picks: list[CandidatePick], states: bytes, nearby: TrialOrigin | None
     ) -> Event | None:
         """The distant earthquake whose front starts at `seed`, unless the nearby trial fits better."""
-        if not _could_be_distant(seed) or seed.rate >= _CODA_RATE:
+        if not _could_be_distant(seed) or seed.false_rate >= _CODA_RATE:
             return None
         s_per_km = self._settings.max_slowness_s_per_deg / KM_PER_DEGREE
+        apart_km = self._region.apart_km
         burst = [
-            onset
-            for onset in onsets
-            if onset.free
-            and -1 < onset.time - seed.time < 1 + s_per_km * self._region.apart_km(seed.site, onset.site)
-            and _could_be_distant(onset)
+            one
+            for one in picks
+            if one.is_free
+            and -1 < (one.time_ns - seed.time_ns) / SECOND_NS < 1 + s_per_km * apart_km(seed.site, one.site)
+            and _could_be_distant(one)
         ]
-        sites = {onset.site for onset in burst}
-        sheared = {onset.site for onset in onsets if onset.time > seed.time and _is_clear_s(onset)}
-        sheared = {site for site in sheared if states[site] == 2}
-        return (
-            self._plane_wave(self.waves, burst, states, nearby)
-            if 2 * len(sites & sheared) < len(sites)
-            else None
-        )
+        sites = {one.site for one in burst}
+        later = (one for one in picks if one.time_ns > seed.time_ns)
+        sheared = {one.site for one in later if _is_clear_s(one) and _has_horizontals(one, states)}
+        is_near = 2 * len(sites & sheared) >= len(sites)
+        return None if is_near else self._plane_wave(self.waves, burst, states, nearby)
 
-    def unmask(self, trial: Trial, states: bytes) -> Event | None:
+    def reclassify(self, trial: TrialOrigin, states: bytes) -> Event | None:
         """The distant earthquake, too faint for the first pass, that a nearby trial turns out to be."""
-        burst = [onset for onset, phase in trial.members if not phase or states[onset.site] != 2]
+        burst = [one for one, phase in trial.arrivals if phase == "P" or not _has_horizontals(one, states)]
         burst = list(filter(_is_slow, burst))
         wave = self._plane_wave(self.waves, burst, states, trial)
         return wave or self._plane_wave(self._faint_waves, burst, states, trial)
 
     def _plane_wave(
-        self, waves: PlaneWaves, burst: list[Onset], states: bytes, nearby: Trial | None
+        self, waves: PlaneWaves, burst: list[CandidatePick], states: bytes, nearby: TrialOrigin | None
     ) -> Event | None:
         # On a lone vertical, a later pulse of P would pass for S.
-        members = nearby.members if nearby else []
-        sure = [(onset, phase) for onset, phase in members if not phase or states[onset.site] == 2]
-        if sum(phase for _, phase in sure) >= max(2, len(sure) / 3):
+        arrivals = nearby.arrivals if nearby else []
+        sure = [(one, phase) for one, phase in arrivals if phase == "P" or _has_horizontals(one, states)]
+        if sum(phase == "S" for _, phase in sure) >= max(2, len(sure) / 3):
             return None  # S waves on the heels of P: the source is near
         # From so far away, all stations get much the same signal.
-        running = len(states) - states.count(0)
+        running = len(states) - states.count(StationState.OFF)
         needed = max(self._settings.min_stations, running / 4)
-        if len({onset.site for onset in burst}) < needed:
+        if len({one.site for one in burst}) < needed:
             return None
-        wave = waves.fit(onset.pick for onset in burst)
+        wave = waves.fit(one.pick for one in burst)
         if wave is None or len(wave.arrivals) < needed or self._evidence(wave, burst, running) < self._least:
             return None
         event = None
         if nearby:
-            event, times = self._locator.locate_trial(nearby), {onset.pick.time_ns for onset, _ in sure}
+            event, times = locate_trial(self._locator, nearby), {one.time_ns for one, _ in sure}
             event = replace(
                 event, arrivals=tuple(each for each in event.arrivals if each.pick.time_ns in times)
             )
         return wave if is_distant(wave, event) else None
 
-    def _evidence(self, wave: Event, burst: list[Onset], running: int) -> float:
+    def _evidence(self, wave: Event, burst: list[CandidatePick], running: int) -> float:
         """The log odds against chance, on the scale of a nearby trial's."""
         times = {arrival.pick.time_ns for arrival in wave.arrivals}
-        rates = {onset.site: onset.rate for onset in burst if onset.pick.time_ns in times}
-        width_s = 4 * max(wave.rms_s or 0.0, 0.15)  # of the window that an onset has to hit
+        rates = {one.site: one.false_rate for one in burst if one.pick.time_ns in times}
+        width_s = 4 * max(wave.rms_s or 0.0, 0.15)  # of the window that a pick has to hit
         crossing_s = self._region.aperture_km * self._settings.max_slowness_s_per_deg / KM_PER_DEGREE
         fronts_per_s = (1 + crossing_s / width_s) ** 2 / width_s
-        hits = sum(math.log(_HEARD / min(rate * width_s, _HEARD)) for rate in rates.values())
-        misses = max(running - len(rates), 0) * math.log(1 - _HEARD)
+        hits = sum(math.log(_DETECTED / min(rate * width_s, _DETECTED)) for rate in rates.values())
+        misses = max(running - len(rates), 0) * math.log(1 - _DETECTED)
         return hits + misses + math.log(_EVENTS_PER_S / fronts_per_s)
 
     def is_new(self, wave: Event) -> bool:
         """Note a plane wave. It is no earthquake of its own if it is lost in the coda of another."""
-        start_s = min(arrival.pick.time_ns for arrival in wave.arrivals) / SECOND_NS
+        start_ns = min(arrival.pick.time_ns for arrival in wave.arrivals)
         snr = median(arrival.pick.snr or 1.0 for arrival in wave.arrivals)
-        end_s = start_s + min(30 * max(snr, 2.0), _LONGEST_CODA_S)
-        within = self._coda_s[0] - _PULSES_S <= start_s <= self._coda_s[1]
-        new = not within or (snr >= 3 * _ABOVE_CODA and start_s > self._coda_s[0] + _PULSES_S)
-        self._coda_s = (start_s, end_s) if new else (self._coda_s[0], max(end_s, self._coda_s[1]))
+        end_ns = start_ns + to_ns(min(_CODA_S_PER_SNR * max(snr, 2.0), _LONGEST_CODA_S))
+        within = self._coda_ns[0] - _PULSES_NS <= start_ns <= self._coda_ns[1]
+        new = not within or (snr >= 3 * _ABOVE_CODA and start_ns > self._coda_ns[0] + _PULSES_NS)
+        self._coda_ns = (start_ns, end_ns) if new else (self._coda_ns[0], max(end_ns, self._coda_ns[1]))
         return new
 
-    def coda(self, onsets: list[Onset]) -> list[tuple[Onset, float]]:
-        """The onsets that the last distant earthquake's coda may have made, with the rate that it adds."""
-        start_s, end_s = self._coda_s
-        if not onsets or onsets[0].time > end_s:
+    def coda_rates(self, picks: list[CandidatePick]) -> list[tuple[CandidatePick, float]]:
+        """The picks that the last distant earthquake's coda may have made, with the rate that it adds."""
+        start_ns, end_ns = self._coda_ns
+        if not picks or picks[0].time_ns > end_ns:
             return []
         return [
-            (onset, _CODA_RATE)
-            for onset in onsets
-            if start_s <= onset.time <= end_s
-            and onset.rate < _CODA_RATE
-            and onset.log_snr < math.log10(_ABOVE_CODA)
-            and _is_slow(onset)
+            (one, _CODA_RATE)
+            for one in picks
+            if start_ns <= one.time_ns <= end_ns
+            and one.false_rate < _CODA_RATE
+            and one.log_snr < math.log10(_ABOVE_CODA)
+            and _is_slow(one)
         ]
 
 
-def _is_slow(onset: Onset) -> bool:
-    readings = onset.pick.readings
+def _has_horizontals(candidate: CandidatePick, states: bytes) -> bool:
+    return states[candidate.site] == StationState.WITH_HORIZONTALS
+
+
+def _is_slow(candidate: CandidatePick) -> bool:
+    readings = candidate.pick.readings
     return readings is None or (readings.mean_period_s or math.inf) >= _SHORTEST_PERIOD_S
 
 
-def _is_clear_s(onset: Onset) -> bool:
-    return onset.as_s > 9 * onset.as_p and onset.pick.quality > 0.9
+def _is_clear_s(candidate: CandidatePick) -> bool:
+    return candidate.as_s > 9 * candidate.as_p and candidate.pick.quality > 0.9
 
 
-def _could_be_distant(onset: Onset) -> bool:
-    return onset.as_p >= 0.4 and onset.pick.quality >= _LEAST_QUALITY and _is_slow(onset)
+def _could_be_distant(candidate: CandidatePick) -> bool:
+    return candidate.as_p >= LEAST_AS_P and candidate.pick.quality >= _LEAST_QUALITY and _is_slow(candidate)

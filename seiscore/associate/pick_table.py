@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
-from seiscore._kernels.locate.search import Onset, Trial
+from seiscore._kernels.associate.picks import CandidatePick, StationState
+from seiscore._kernels.associate.search import TrialOrigin
 from seiscore.associate.associator import Associator
 from seiscore.associate.settings import AssociateSettings
 from seiscore.distant.plane_waves import DistantSettings
@@ -15,7 +16,7 @@ from seiscore.event import Event, Pick
 from seiscore.locate.locator import Locator
 from seiscore.locate.region import Region
 from seiscore.locate.settings import Method
-from seiscore.times import HOUR_NS, SECOND_NS
+from seiscore.times import HOUR_NS, LATEST_NS
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,7 @@ _PICKS_AT_ONCE = 200
 
 
 class _Table:
-    """The witness for a table: a station was running within an hour of each of its picks."""
+    """All that a table tells of the recordings: a station was running within an hour of each of its picks."""
 
     def __init__(self, picks: list[Pick], region: Region) -> None:
         self._hours: dict[int, bytearray] = {}
@@ -33,16 +34,18 @@ class _Table:
             for near in (hour - 1, hour, hour + 1):
                 states = self._hours.setdefault(near, bytearray(len(region.stations)))
                 if site is not None:
-                    states[site] = 1 + (station in with_s)
+                    states[site] = (
+                        StationState.WITH_HORIZONTALS if station in with_s else StationState.VERTICAL_ONLY
+                    )
 
-    def states(self, time_s: float) -> bytes:
-        return bytes(self._hours[int(time_s // 3600)])
+    def states(self, time_ns: int) -> bytes:
+        return bytes(self._hours[time_ns // HOUR_NS])
 
-    def look_again(self, trial: Trial, until_s: float) -> list[Onset]:
+    def second_pass(self, trial: TrialOrigin, until_ns: int) -> list[CandidatePick]:
         return []
 
-    def duration_s(self, onset: Onset, until_s: float) -> float:
-        return (onset.pick.readings and onset.pick.readings.duration_s) or math.inf
+    def duration_s(self, candidate: CandidatePick, until_ns: int) -> float:
+        return (candidate.pick.readings and candidate.pick.readings.duration_s) or math.inf
 
 
 def associate(
@@ -54,9 +57,9 @@ def associate(
     table = _Table(ordered, locator.region)
     for end in range(_PICKS_AT_ONCE, len(ordered) + _PICKS_AT_ONCE, _PICKS_AT_ONCE):
         associator.add(ordered[end - _PICKS_AT_ONCE : end])
-        until_s = ordered[end].time_ns / SECOND_NS if end < len(ordered) else math.inf
-        while (now_s := associator.next_tick_s()) < until_s:
-            yield from (found.event for found in associator.tick(now_s, table))
+        until_ns = ordered[end].time_ns if end < len(ordered) else LATEST_NS
+        while (now_ns := associator.next_tick_ns()) < until_ns:
+            yield from (found.event for found in associator.tick(now_ns, table))
 
 
 def locate_by(method: Method, locator: Locator, picks: Sequence[Pick], event_id: str | None) -> Event:

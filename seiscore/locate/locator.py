@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from seiscore._kernels.locate.search import Hypocentre, Trial
+from seiscore._kernels.locate.hypocentre import Hypocentre
 from seiscore.errors import SeiscoreError
-from seiscore.event import PHASES, Arrival, Event, Phase, Pick
+from seiscore.event import Arrival, Event, Phase, Pick
 from seiscore.event import event_id as id_from_time
 from seiscore.locate.region import Region
 from seiscore.locate.settings import LocateSettings
@@ -15,7 +15,7 @@ from seiscore.network.model import DEFAULT_CRUST, Delays, VelocityModel
 from seiscore.network.stations import Inventory, Station
 from seiscore.times import SECOND_NS, to_ns
 
-_Origin = tuple[float, float, float, float]  # km east and north on the map, depth, seconds since 1970
+_Start = tuple[float, float, float, float]  # km east and north, depth, and seconds after the first pick
 
 _NOT_OF_THE_LOCATION = (
     *("magnitude", "magnitude_type", "magnitude_spread", "station_magnitudes", "end_ns"),
@@ -35,11 +35,10 @@ class Locator:
     ) -> None:
         self.region = Region(inventory, model, delays or {}, settings or LocateSettings())
 
-    def locate(self, picks: Iterable[Pick], event_id: str | None = None) -> Event:
-        """Search the whole volume. Picks of unknown stations are left out."""
-        return self._locate(picks, event_id, None)
-
-    def _locate(self, picks: Iterable[Pick], event_id: str | None, near: _Origin | None) -> Event:
+    def locate(
+        self, picks: Iterable[Pick], event_id: str | None = None, start: _Start | None = None
+    ) -> Event:
+        """Search the whole volume, or only refine a `start`. Picks of unknown stations are left out."""
         region = self.region
         known = [
             (pick, site)
@@ -63,14 +62,8 @@ class Locator:
             )
             for pick, site in known
         ]
-        start = near and (*near[:3], near[3] - zero_ns / SECOND_NS)
-        solution = Hypocentre(region.medium, rows, start, region.settings.fixed_depth_km)
+        solution = Hypocentre(region.times, rows, start, region.settings.fixed_depth_km)
         return self._event(solution, [pick for pick, _ in known], event_id or id_from_time(zero_ns))
-
-    def locate_trial(self, trial: Trial) -> Event:
-        """A trial of the associator's, located in full, with each pick as the phase that it was taken for."""
-        picks = [onset.pick.as_phase(PHASES[phase]) for onset, phase in trial.members]
-        return self._locate(picks, None, trial.origin)
 
     def relocate(self, event: Event, picks: Iterable[Pick]) -> Event:
         """The event located anew from other picks. Its id, magnitudes and review stay as they are."""
@@ -83,7 +76,7 @@ class Locator:
         if site is None or event.latitude is None or event.longitude is None or event.kind == "distant":
             return None
         ((east, north),) = self.region.plane.project([Station("", "", event.latitude, event.longitude)])
-        seconds = self.region.medium.arrival_time(site, phase == "S", east, north, event.depth_km or 0.0)
+        seconds = self.region.times.arrival_time(site, phase == "S", east, north, event.depth_km or 0.0)
         return event.time_ns + to_ns(seconds)
 
     def _event(self, solution: Hypocentre, picks: Sequence[Pick], name: str) -> Event:

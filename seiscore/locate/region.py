@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore._kernels.locate.search import Medium
+from seiscore._kernels.locate.travel_times import TravelTimes
 from seiscore.errors import SeiscoreError
 from seiscore.event import Pick
 from seiscore.locate.settings import LocateSettings
@@ -51,8 +51,8 @@ class Region:
         depths = [station.sensor_depth_km if settings.elevations else 0.0 for station in self.stations]
         self.aperture_km = max(_aperture_km(east_north), max(depths) - min(depths))
         lags = [self.delays.get(station.id, (0.0, 0.0)) for station in self.stations]
-        self.medium = self._medium(model, np.column_stack([east_north, depths, lags]))
-        self.s_speed_km_s = model.vs[sum(top <= self.medium.usual_depth for top in model.tops_km[1:])]
+        self.times = self._travel_times(model, np.column_stack([east_north, depths, lags]))
+        self.s_speed_km_s = model.vs[sum(top <= self.times.usual_depth_km for top in model.tops_km[1:])]
 
     def site_of(self, code: str, time_ns: int) -> int | None:
         """The site of a station or channel at a time. An unknown one is warned of once."""
@@ -94,7 +94,7 @@ class Region:
         lean = math.sin((here + middle) / 2) / math.cos((here - middle) / 2)
         return math.degrees(2 * math.atan(math.tan(half_turn) * lean))
 
-    def _medium(self, model: VelocityModel, sites: NDArray[np.float64]) -> Medium:
+    def _travel_times(self, model: VelocityModel, sites: NDArray[np.float64]) -> TravelTimes:
         settings, aperture_km, guessed = self.settings, self.aperture_km, model == DEFAULT_CRUST
         ceiling_km, ground_km = float(sites[:, 2].min()), median(sites[:, 2].tolist())
         if ceiling_km > 0:  # all sensors are underground or under water, so there is rock above them
@@ -106,7 +106,7 @@ class Region:
             raise SeiscoreError(f"max_depth_km is {deepest_km:g}, which is above every station; raise it")
         usual_km = ground_km + min(max(aperture_km / 5, min(2.0, small_km / 3)), 10.0)
         usual_km = min(_given(settings.usual_depth_km, round(usual_km, 2)), deepest_km)
-        return Medium(
+        return TravelTimes(
             layers_of(model, "P"),
             layers_of(model, "S"),
             sites,

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seiscore._kernels.locate.search import Layers
+from seiscore._kernels.locate.rays import Layers
 from seiscore.event import Phase
 from seiscore.network.model import VelocityModel
 

@@ -5,17 +5,17 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from seiscore._kernels.locate.search import Onset
+from seiscore._kernels.associate.picks import CandidatePick
 from seiscore._kernels.records import changed
 from seiscore.associate.associator import Associator, Found
 from seiscore.detect.detector import Detector
 from seiscore.event import PHASES, Event
 from seiscore.measure.magnitude import Magnitudes
 from seiscore.pipeline.config import ProcessingConfig
-from seiscore.pipeline.preliminary import Early
-from seiscore.pipeline.second_pass import Waveforms
+from seiscore.pipeline.preliminary import PreliminaryLocator
+from seiscore.pipeline.recordings import DetectorRecordings
 from seiscore.pipeline.sizing import Waiting, end_of, sized, with_readings
-from seiscore.times import LATEST_NS, MINUTE_NS, SECOND_NS, to_ns
+from seiscore.times import EARLIEST_NS, LATEST_NS, MINUTE_NS, SECOND_NS, to_ns
 from seiscore.waveform import Batch, Block
 
 _LEAST_HOLD_S = 45.0  # time for the coda that a duration magnitude needs, and for a distant P's amplitude
@@ -31,28 +31,28 @@ class Pipeline:
         self._associator = _associator(config)
         self._detector = Detector(config.settings.detect, self._hold_s + _LEAD_S, config.inventory)
         self._connect()
-        self._picked_until_s = -math.inf
+        self._picked_until_ns = EARLIEST_NS
         self._waiting: deque[Waiting] = deque()
         self._published: deque[Event] = deque()
         self._pick_count = 0
-        self._outbox: list[Event] = []
+        self._concluded: list[Event] = []
         self._last_triggers: dict[str, int] = {}
 
     def feed(self, blocks: Iterable[Block]) -> None:
         """Take samples, cut anywhere; each channel's in time order."""
         blocks = list(blocks)
         for block in blocks:
-            self._witness.note(block)
+            self._recordings.note(block)
         self._detector.feed(blocks)
 
     def advance(self, until_ns: int) -> list[Event]:
         """Stop waiting for data from before a time. Returns the events, and live revisions, that follow."""
-        onsets = self._associator.add(self._detector.advance(until_ns))
-        return self._work(onsets, until_ns / SECOND_NS - self._detector.latency_s)
+        candidates = self._associator.add(self._detector.advance(until_ns))
+        return self._work(candidates, until_ns - to_ns(self._detector.latency_s))
 
     def finish(self) -> list[Event]:
         """The data has ended: decide on everything that is open."""
-        return self._work(self._associator.add(self._detector.finish()), math.inf)
+        return self._work(self._associator.add(self._detector.finish()), LATEST_NS)
 
     def run(self, batches: Iterable[Batch]) -> Iterator[Event]:
         """Process a whole input."""
@@ -69,14 +69,14 @@ class Pipeline:
         """Change anything while running. Picks that are still undecided are kept."""
         before, hold_s, settings = self._associator, self._hold_s, config.settings
         self._associator = _associator(config)
-        self._associator.add(onset.pick for onset in before.onsets if onset.free)
+        self._associator.add(candidate.pick for candidate in before.picks if candidate.is_free)
         if settings.detect != self._settings.detect or self._hold_s > hold_s + _LEAD_S / 2:
             self._associator.add(self._detector.finish())
-            self._outbox += [self._conclude() for _ in range(len(self._waiting))]
+            self._concluded += [self._conclude() for _ in range(len(self._waiting))]
             self._detector = Detector(settings.detect, self._hold_s + _LEAD_S, config.inventory)
-        self._settings, early = settings, self._early
+        self._settings, preliminary = settings, self._preliminary
         self._connect()
-        self._early.inherit(early)
+        self._preliminary.inherit(preliminary)
 
     def noise_levels(self) -> dict[str, float]:
         """Each channel's present noise, in its own units."""
@@ -88,7 +88,7 @@ class Pipeline:
 
     def why_nothing(self) -> str:
         """What to tell someone who expected an earthquake."""
-        needed, known = self._settings.associate.min_stations, self._witness.station_count
+        needed, known = self._settings.associate.min_stations, self._recordings.station_count
         if known < needed:
             return (
                 f"the waveforms hold {known} of the station file's stations at 5 samples/s or more, and a"
@@ -103,45 +103,43 @@ class Pipeline:
 
     def _connect(self) -> None:
         region = self._associator.locator.region
-        self._witness = Waveforms(self._detector, region, self._associator.judge)
+        self._recordings = DetectorRecordings(self._detector, region, self._associator.origins)
         self._magnitudes = Magnitudes(region.inventory, self._settings.magnitude)
-        self._early = Early(self._associator)
+        self._preliminary = PreliminaryLocator(self._associator)
 
-    def _work(self, onsets: list[Onset], now_s: float) -> list[Event]:
-        events, self._outbox = self._outbox, []
-        self._pick_count += len(onsets)
+    def _work(self, candidates: list[CandidatePick], now_ns: int) -> list[Event]:
+        events, self._concluded = self._concluded, []
+        self._pick_count += len(candidates)
         if self._live:
-            self._last_triggers |= {onset.pick.station: onset.pick.time_ns for onset in onsets}
-            for onset in onsets:
-                if onset.time < self._picked_until_s:
-                    events += self._attach(onset)
-        self._picked_until_s = max(self._picked_until_s, now_s)
+            self._last_triggers |= {candidate.pick.station: candidate.time_ns for candidate in candidates}
+            for candidate in candidates:
+                if candidate.time_ns < self._picked_until_ns:
+                    events += self._attach(candidate)
+        self._picked_until_ns = max(self._picked_until_ns, now_ns)
         while True:
-            tick_s = self._associator.next_tick_s()
-            due_s = self._waiting[0].due_ns / SECOND_NS if self._waiting else math.inf
-            if min(tick_s, due_s) >= now_s:
+            tick_ns = self._associator.next_tick_ns()
+            due_ns = self._waiting[0].due_ns if self._waiting else LATEST_NS
+            if min(tick_ns, due_ns) >= now_ns:
                 break
-            if tick_s <= due_s:
-                self._hold(self._associator.tick(tick_s, self._witness))
+            if tick_ns <= due_ns:
+                self._hold(self._associator.tick(tick_ns, self._recordings))
             else:
                 events.append(self._conclude())
         if self._live:
-            events += self._early.withdraw(now_s)
-            if onsets and now_s < math.inf:
-                for event, trial in self._early.update(onsets, now_s, self._witness):
-                    windows = self._witness.windows(trial)
-                    events.append(
-                        sized(event, windows, deque(), to_ns(now_s), self._detector, self._magnitudes)
-                    )
-        self._associator.forget(min(now_s, tick_s))
+            events += self._preliminary.withdraw(now_ns)
+            if candidates and now_ns < LATEST_NS:
+                for event, trial in self._preliminary.update(candidates, now_ns, self._recordings):
+                    windows = self._recordings.windows(trial)
+                    events.append(sized(event, windows, deque(), now_ns, self._detector, self._magnitudes))
+        self._associator.forget(min(now_ns, tick_ns))
         return events
 
     def _hold(self, found: list[Found]) -> None:
         new: list[Waiting] = []
         for item in found:
             due_ns = item.event.arrivals[0].pick.time_ns + to_ns(self._hold_s)
-            windows = self._witness.windows(item.trial) if item.trial else {}
-            event = self._early.close(item.event)
+            windows = self._recordings.windows(item.trial) if item.trial else {}
+            event = self._preliminary.close(item.event)
             while any(other.event.id == event.id for other in (*self._waiting, *new)):
                 event = replace(event, id=event.id + "b")  # two first picks in one hundredth of a second
             new.append(Waiting(event, windows, due_ns))
@@ -164,26 +162,26 @@ class Pipeline:
             self._published.append(event)
         return event
 
-    def _attach(self, onset: Onset) -> list[Event]:
+    def _attach(self, candidate: CandidatePick) -> list[Event]:
         """Give a pick that came late to the event that it fits. One already published is revised."""
         for index, waiting in enumerate(self._waiting):
-            if event := self._with_pick(waiting.event, onset):
+            if event := self._with_pick(waiting.event, candidate):
                 self._waiting[index] = replace(waiting, event=event)
                 return []
         for index, before in enumerate(self._published):
-            if event := self._with_pick(before, onset):
+            if event := self._with_pick(before, candidate):
                 self._published[index] = replace(event, revision=before.revision + 1)
                 return [self._published[index]]
         return []
 
-    def _with_pick(self, event: Event, onset: Onset) -> Event | None:
-        pick, locator = onset.pick, self._associator.locator
+    def _with_pick(self, event: Event, candidate: CandidatePick) -> Event | None:
+        pick, locator = candidate.pick, self._associator.locator
         travel_s = (pick.time_ns - event.time_ns) / SECOND_NS
         if not 0 < travel_s < 2 * self._associator.window_s:
             return None
         picks = [arrival.pick for arrival in event.arrivals]
         allowed_s = 3 * math.hypot(
-            onset.sigma, event.rms_s or 0.0, locator.region.medium.path_error * travel_s
+            candidate.error_s, event.rms_s or 0.0, locator.region.times.path_error * travel_s
         )
         for phase in PHASES:
             due_ns = locator.predict(event, pick.station, phase)
@@ -191,7 +189,7 @@ class Pipeline:
                 continue
             if any(other.station == pick.station and other.phase == phase for other in picks):
                 continue
-            self._associator.take([onset])
+            self._associator.take([candidate])
             return self._magnitudes.recompute(locator.relocate(event, [*picks, pick.as_phase(phase)]))
         return None
 

@@ -1,8 +1,11 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from seiscore._kernels.associate.picks import CandidatePick, StationState
+from seiscore.associate.far_field import FarField
 from seiscore.associate.pick_table import associate
 from seiscore.associate.settings import AssociateSettings
 from seiscore.distant.plane_waves import DistantSettings
@@ -85,7 +88,7 @@ def test_silence_at_nearer_stations_that_were_running_counts_against_an_earthqua
     assert events_in(picks + signs_of_life, inventory) == []
 
 
-def test_a_station_that_picks_all_the_time_is_no_witness():
+def test_a_station_that_picks_all_the_time_gives_no_evidence():
     random, inventory, source = np.random.default_rng(5), network(3, 30), shock(2, 3, 7, 600)
     picks = picks_of(source, inventory.stations)
     noise = strays(Inventory(inventory.stations[:2]), 400, 590, random)
@@ -135,3 +138,16 @@ def test_the_network_rules_can_be_tightened(rule):
     picks = picks_of(shock(2, 3, 7), inventory.stations, readings=readings)
     assert len(events_in(picks, inventory)) == 1
     assert events_in(picks, inventory, **rule) == []
+
+
+@pytest.mark.parametrize(("state", "is_distant"), [("VERTICAL_ONLY", True), ("WITH_HORIZONTALS", False)])
+def test_what_a_trial_took_for_s_on_a_lone_vertical_may_be_a_distant_p(state, is_distant):
+    inventory = network(12)
+    lags_ns = [-round(0.038e9 * sum(offset_km(shock(0, 0, 0), station))) for station in inventory.stations]
+    arrivals = [
+        (CandidatePick(Pick(f"{station.id}..HHZ", "P", START_NS + lag_ns), site, 0.1, 1e-3), "PS"[site > 1])
+        for site, (station, lag_ns) in enumerate(zip(inventory.stations, lags_ns, strict=True))
+    ]
+    trial = SimpleNamespace(arrivals=arrivals, solution=(20, 20, 8, -3, 0, 0))
+    far_field = FarField(Locator(inventory, UNIFORM), DistantSettings(), 4.0)
+    assert bool(far_field.reclassify(trial, bytes([StationState[state]] * 12))) == is_distant

@@ -1,6 +1,6 @@
 import numpy as np
 
-from seiscore.associate.associator import FRESH_START_S
+from seiscore.associate.associator import FRESH_START_NS
 from seiscore.event import Arrival, Event, Pick
 from seiscore.reprocess.slices import SLICE_NS, split
 from seiscore.times import MINUTE_NS, SECOND_NS, format_time, parse_time
@@ -12,7 +12,7 @@ def slices_of(*stretches):
 
 
 def test_slices_begin_where_the_associator_starts_afresh():
-    assert SLICE_NS % (FRESH_START_S * SECOND_NS) == 0
+    assert SLICE_NS % FRESH_START_NS == 0
 
 
 def test_only_half_days_with_data_are_slices_even_with_a_clock_stuck_in_1969():

@@ -35,9 +35,9 @@ static double plain_log_odds(const double cell[3], double half) {
     const double squared = pow(PRIOR.spacing, 2) + half * half + pow(way[0][0], 2) + pow(way[0][1], 2);
     double odds = (above(cell[2] + half) - above(cell[2] - half)) * half * half * PRIOR.spacing / pow(squared, 1.5);
     for (int site = 0; site < 3; site++) {
-        const double heard = 0.3 + 0.5 * fmin(1, pow(length[0] / length[site], 2));
+        const double detected = 0.3 + 0.5 * fmin(1, pow(length[0] / length[site], 2));
         for (int phase = site == 0; phase < 2 && site < 2; phase++) {
-            const double slow = SLOWNESS[phase], picked = phase ? 0.6 * heard : heard;
+            const double slow = SLOWNESS[phase], picked = phase ? 0.6 * detected : detected;
             const double due = slow * length[site] - SLOWNESS[0] * length[0];
             const double late = (SLOWNESS[phase + 2] - slow) * length[site];
             double variance = own(slow * length[site]) + own(SLOWNESS[0] * length[0]) + pow(ERRORS.speed * due, 2);
@@ -57,7 +57,7 @@ static double plain_log_odds(const double cell[3], double half) {
             }
             odds *= total * picked / error + (due < 5 ? 1 - picked : 1);
         }
-        odds *= site == 2 ? 1 - heard : 1;
+        odds *= site == 2 ? 1 - detected : 1;
     }
     return log(odds);
 }
@@ -80,10 +80,10 @@ static void check_odds(sc_level level) {
             table[node / SC_DISTANCE_NODES][node % SC_DISTANCE_NODES][wave] = (float)SLOWNESS[wave];
     sc_cells_start(level, &cells, &PRIOR);
     for (int site = 0; site < 3; site++) {
-        const sc_cell_listener listener = {site == 0, {0, 0}, 5, site < 2 ? 3 : 0, PICKS};
+        const sc_cell_station station = {site == 0, {0, 0}, 5, site < 2 ? 3 : 0, PICKS};
         sc_cells_measure(level, &cells, (float)PLACES[site][0], (float)PLACES[site][1], (float)PLACES[site][2]);
         CHECK(sc_cells_look_up(level, &cells, (const float *)table, 8));
-        sc_cells_hear(level, &cells, &ERRORS, &listener);
+        sc_cells_add_station(level, &cells, &ERRORS, &station);
     }
     for (int i = 0; i < COUNT; i++) {
         const double cell[3] = {cells.x[i], cells.y[i], cells.z[i]};

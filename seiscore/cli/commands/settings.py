@@ -35,14 +35,14 @@ def command(config: Path | None, stations: Path | None, model: Path | None) -> N
 
 
 def _filled(settings: ProcessSettings, region: Region) -> ProcessSettings:
-    medium = region.medium
+    times = region.times
     locate = replace(
         settings.locate,
-        reach_km=round(medium.reach, 2),
-        max_depth_km=round(medium.deepest, 2),
-        usual_depth_km=round(medium.usual_depth, 2),
-        path_error=medium.path_error,
-        speed_error=medium.speed_error,
+        reach_km=round(times.reach_km, 2),
+        max_depth_km=round(times.deepest_km, 2),
+        usual_depth_km=round(times.usual_depth_km, 2),
+        path_error=times.path_error,
+        speed_error=times.speed_error,
     )
     associate = replace(settings.associate, window_s=round(window_s(region, settings.associate), 1))
     return replace(settings, locate=locate, associate=associate)

@@ -1,4 +1,18 @@
-# Locating one earthquake whose picks and phases are known.
+# cython: cpow=True
+"""Locating one earthquake whose picks and phases are known."""
+
+cimport cython
+from libc.math cimport INFINITY, M_PI, NAN, atan2, fabs, hypot, isnan, log, sqrt
+from libc.stdlib cimport free, malloc, qsort
+from libc.string cimport memset
+
+from .beam_search cimport PEAKS, BeamSearch, Cell
+from .core cimport allocate, sc_cell_variance, sc_cells, sc_student
+from .least_squares cimport (
+    FROM_TABLE, TRACED, Fit, Observation, cholesky, descend, evaluate, set_spreads, solve,
+)
+from .travel_times cimport UNKNOWNS, P, Path, Point, S, Site, TravelTimes, measure
+
 
 cdef enum:
     SEARCHED_PICKS = 32  # the earliest picks steer the search; all of them count in the fit
@@ -18,6 +32,10 @@ cdef int ascending(const void *a, const void *b) noexcept nogil:
     return (first > second) - (first < second)
 
 
+cdef inline bint is_outlier(const Observation *pick) noexcept nogil:
+    return fabs(pick.residual) > OUTLIER_SPREADS * pick.spread
+
+
 cdef double small_median(double *values, int count) noexcept nogil:
     cdef int i, j
     cdef double value
@@ -31,29 +49,29 @@ cdef double small_median(double *values, int count) noexcept nogil:
 
 
 @cython.final
-cdef class Hypocentre(Search):
+cdef class Hypocentre(BeamSearch):
     """The best point for a set of picks, with its covariance and each pick's residual."""
 
-    cdef Datum *data
+    cdef Observation *data
     cdef int count, used
     cdef Fit fit
     cdef double variance[4][4]
     cdef readonly double freedom
     cdef readonly bint depth_fixed
 
-    def __init__(self, Medium medium, list picks, start=None, fixed_depth_km=None):
+    def __init__(self, TravelTimes times, list picks, start=None, fixed_depth_km=None):
         """`picks` are (station index, phase, seconds, standard error, weight), used ones first, by time."""
         cdef int i
-        cdef Datum *datum
+        cdef Observation *pick
         cdef Point origin = Point(0, 0, 0, 0, [0, 0], NULL)
         cdef bint searching = start is None
         cdef double depth = NAN if fixed_depth_km is None else fixed_depth_km
-        self.medium, self.count = medium, len(picks)
-        self.data = <Datum *>allocate(self.count * sizeof(Datum))
+        self.times, self.count = times, len(picks)
+        self.data = <Observation *>allocate(self.count * sizeof(Observation))
         for i in range(self.count):
-            datum = &self.data[i]
-            datum.site, datum.phase, datum.time, datum.sigma, datum.weight = picks[i]
-            if not (0 <= self.data[i].site < medium.count and 0 <= self.data[i].phase <= 1):
+            pick = &self.data[i]
+            pick.site, pick.phase, pick.time, pick.sigma, pick.weight = picks[i]
+            if not (0 <= pick.site < times.count and P <= pick.phase <= S):
                 raise IndexError("no such station or phase")
             self.used += self.data[i].weight > 0
         if not self.used:
@@ -84,14 +102,14 @@ cdef class Hypocentre(Search):
         cdef double mean[3]
         cdef Path paths[SEARCHED_PICKS]
         cdef float slowness[4]
-        cdef double row = self.medium.row_of(cell.z)
-        cdef double product = 1, variance, travel, per_km
+        cdef double row = self.times.row_of(cell.z)
+        cdef double product = 1, variance, travel, per_km, slope2
         cdef const Site *site
         mean, ordered[0] = [0, 0, 0], 0
         for i in range(count):
-            site = &self.medium.sites[self.data[i].site]
-            self.medium.measure(site, cell.x, cell.y, cell.z, &paths[i])
-            self.medium.mean_slowness(site, row, paths[i].distance, slowness)
+            site = &self.times.sites[self.data[i].site]
+            measure(site, cell.x, cell.y, cell.z, &paths[i])
+            self.times.mean_slowness(site, row, paths[i].distance, slowness)
             paths[i].wave[0].time = slowness[self.data[i].phase] * paths[i].length
             origins[i] = ordered[i] = (
                 self.data[i].time - paths[i].wave[0].time - site.delay[self.data[i].phase]
@@ -105,45 +123,43 @@ cdef class Hypocentre(Search):
             for j in range(3):
                 slopes[i][j] -= mean[j]
             travel = paths[i].wave[0].time
-            variance = (self.data[i].sigma / self.data[i].weight) ** 2 + self.medium.model_variance(travel)
-            variance += blur(slopes[i], cell.half, travel / paths[i].length, paths[i].length)
-            product *= student(origins[i] - cell.time, variance) / sqrt(variance) + 1e-3
+            variance = (self.data[i].sigma / self.data[i].weight) ** 2 + self.times.model_variance(travel)
+            slope2 = slopes[i][0] ** 2 + slopes[i][1] ** 2 + slopes[i][2] ** 2
+            variance += sc_cell_variance(slope2, cell.half, travel / paths[i].length, paths[i].length)
+            product *= sc_student(origins[i] - cell.time, variance) / sqrt(variance) + 1e-3
         return log(product)
 
     cdef double spacing(self) noexcept nogil:
         """How far from the first station the next few are."""
-        cdef const Site *first = &self.medium.sites[self.data[0].site]
+        cdef const Site *first = &self.times.sites[self.data[0].site]
+        cdef const Site *site
         cdef double apart[6]
         cdef int i, count = min(self.used, 6)
         apart[0] = 0
         for i in range(count):
-            apart[i] = hypot(
-                self.medium.sites[self.data[i].site].x - first.x, self.medium.sites[self.data[i].site].y
-                - first.y
-            )
-        return max(small_median(apart, count), 20 * self.medium.least_error)
+            site = &self.times.sites[self.data[i].site]
+            apart[i] = hypot(site.x - first.x, site.y - first.y)
+        return max(small_median(apart, count), 20 * self.times.least_error_s)
 
     cdef int starts(self, const Point *given, Fit *fits) noexcept nogil:
         """Where to start descending: the peaks or the given point, and other depths under the best."""
         cdef int i, count = 1
         cdef Cell cell
+        cdef double ceiling = self.times.ceiling_km, deepest = self.times.deepest_km
         if given:
             fits[0].point = given[0]
         else:
             self.explore(self.data[0].site, self.spacing(), -INFINITY)
             count = self.peak_count
             for i in range(count):
-                fits[i].point = Point(
-                    self.peaks[i].x, self.peaks[i].y, self.peaks[i].z, self.peaks[i].time, [0, 0], NULL
-                )
+                cell = self.peaks[i]
+                fits[i].point = Point(cell.x, cell.y, cell.z, cell.time, [0, 0], NULL)
         # Layers give the misfit several valleys in depth.
         cell.x, cell.y, cell.half = fits[0].point.x, fits[0].point.y, 0
         for i in range(3):
-            cell.z = self.medium.ceiling + (self.medium.usual_depth - self.medium.ceiling) * 0.4 * 2.5 ** i
+            cell.z = ceiling + (self.times.usual_depth_km - ceiling) * 0.4 * 2.5 ** i
             self.likelihood(&cell)
-            fits[count + i].point = Point(
-                cell.x, cell.y, min(cell.z, self.medium.deepest), cell.time, [0, 0], NULL
-            )
+            fits[count + i].point = Point(cell.x, cell.y, min(cell.z, deepest), cell.time, [0, 0], NULL)
         return count + 3
 
     cdef double robust_scale(self) noexcept nogil:
@@ -171,36 +187,36 @@ cdef class Hypocentre(Search):
         cdef int i, best = 0, count = self.starts(given, fits)
         cdef double scale
         self.depth_fixed = not isnan(fixed_depth)
-        set_spreads(self.medium, &fits[0].point, self.data, self.count, 1)
+        set_spreads(self.times, &fits[0].point, self.data, self.count, 1, False)
         for i in range(count):
             if self.depth_fixed:
                 fits[i].point.z = fixed_depth
-            descend(self.medium, &fits[i], self.data, self.used, False, self.depth_fixed, 1e-2)
+            descend(self.times, &fits[i], self.data, self.used, FROM_TABLE, self.depth_fixed, 1e-2)
             if fits[i].cost < fits[best].cost:
                 best = i
         self.fit = fits[best]
-        if self.doubt_one_station():
+        if self.drop_wrong_clock():
             fits[0], best, count = self.fit, 0, 1
-        set_spreads(self.medium, &self.fit.point, self.data, self.count, 1)
-        evaluate(self.medium, &self.fit, self.data, self.used, False, True)
+        set_spreads(self.times, &self.fit.point, self.data, self.count, 1, False)
+        evaluate(self.times, &self.fit, self.data, self.used, FROM_TABLE, True)
         scale = self.robust_scale()
-        set_spreads(self.medium, &self.fit.point, self.data, self.count, scale)
-        descend(self.medium, &self.fit, self.data, self.used, True, self.depth_fixed, 1e-3)
-        evaluate(self.medium, &self.fit, self.data, self.used, True, True)
+        set_spreads(self.times, &self.fit.point, self.data, self.count, scale, False)
+        descend(self.times, &self.fit, self.data, self.used, TRACED, self.depth_fixed, 1e-3)
+        evaluate(self.times, &self.fit, self.data, self.used, TRACED, True)
         if self.drop_outliers():
-            descend(self.medium, &self.fit, self.data, self.used, True, self.depth_fixed, 1e-3)
+            descend(self.times, &self.fit, self.data, self.used, TRACED, self.depth_fixed, 1e-3)
         self.estimate_errors(scale)
         for i in range(count):
             if fits[i].cost < fits[best].cost + RIVAL_COST * min(scale * scale, 1):
                 self.cover(&fits[i].point, &fits[best].point)
         if not self.depth_fixed:
-            self.settle_depth()
+            self.fix_unresolved_depth()
 
-    cdef bint doubt_one_station(self) noexcept nogil:
+    cdef bint drop_wrong_clock(self) noexcept nogil:
         """Among few stations, one with a wrong clock drags the fit along. Try without each in turn."""
-        cdef Datum others[FEW_PICKS]
+        cdef Observation others[FEW_PICKS]
         cdef Fit trial, best = self.fit
-        cdef int i, j, count, culprit = -1
+        cdef int i, j, count, wrong_site = -1
         if self.used > FEW_PICKS or self.fit.cost < WRONG_CLOCK_COST:
             return False
         best.cost -= WRONG_CLOCK_COST
@@ -212,28 +228,22 @@ cdef class Hypocentre(Search):
                     count += 1
             if count >= 5:
                 trial.point = self.fit.point
-                descend(self.medium, &trial, others, count, False, self.depth_fixed, 1e-2)
+                descend(self.times, &trial, others, count, FROM_TABLE, self.depth_fixed, 1e-2)
                 if trial.cost < min(best.cost, 0.4 * self.fit.cost):
-                    best, culprit = trial, self.data[i].site
-        if culprit < 0:
+                    best, wrong_site = trial, self.data[i].site
+        if wrong_site < 0:
             return False
         self.fit = best
-        evaluate(self.medium, &self.fit, self.data, self.used, False, True)
+        evaluate(self.times, &self.fit, self.data, self.used, FROM_TABLE, True)
         for i in range(self.used):
-            if (
-                self.data[i].site == culprit
-                and fabs(self.data[i].residual) > OUTLIER_SPREADS * self.data[i].spread
-            ):
+            if self.data[i].site == wrong_site and is_outlier(&self.data[i]):
                 self.data[i].weight = 0
         return True
 
     cdef bint drop_outliers(self) noexcept nogil:
         cdef int i, dropped = 0
         for i in range(self.used):
-            if (
-                fabs(self.data[i].residual) > OUTLIER_SPREADS * self.data[i].spread
-                and self.used - dropped > 4
-            ):
+            if is_outlier(&self.data[i]) and self.used - dropped > 4:
                 self.data[i].weight = 0
                 dropped += 1
         return dropped > 0
@@ -242,7 +252,7 @@ cdef class Hypocentre(Search):
         cdef double column[UNKNOWNS]
         cdef double squares = 0, spare, prior
         cdef int i, j, kept = 0
-        evaluate(self.medium, &self.fit, self.data, self.count, True, True)
+        evaluate(self.times, &self.fit, self.data, self.count, TRACED, True)
         for i in range(self.used):
             if self.data[i].weight > 0:
                 kept += 1
@@ -251,7 +261,7 @@ cdef class Hypocentre(Search):
         prior = PRIOR_PICKS * (8 + spare / 2) / (8 + spare)  # the assumption gives way as residuals add up
         squares += prior / (scale * scale)
         self.freedom = prior + spare
-        evaluate(self.medium, &self.fit, self.data, self.count, True, False)
+        evaluate(self.times, &self.fit, self.data, self.count, TRACED, False)
         if self.depth_fixed:
             self.fit.normal[2][2] += 1e12
         cholesky(self.fit.normal)
@@ -275,15 +285,15 @@ cdef class Hypocentre(Search):
                 for j in range(4):
                     self.variance[i][j] += gap[i] * gap[j] / (2 * RIVAL_COST)
 
-    cdef void settle_depth(self) noexcept nogil:
+    cdef void fix_unresolved_depth(self) noexcept nogil:
         """Hold the depth where the picks say no more of it than was assumed. The errors keep its freedom."""
-        cdef double usual = self.medium.usual_depth - self.medium.ceiling
-        cdef double below = self.fit.point.z - self.medium.ceiling
+        cdef double usual = self.times.usual_depth_km - self.times.ceiling_km
+        cdef double below = self.fit.point.z - self.times.ceiling_km
         if sqrt(self.variance[2][2]) > 0.8 * max(usual, below):
-            self.fit.point.z, self.depth_fixed = self.medium.usual_depth, True
-            descend(self.medium, &self.fit, self.data, self.used, True, True, 1e-3)
-            evaluate(self.medium, &self.fit, self.data, self.count, True, True)
-        elif below <= 0 or self.fit.point.z >= self.medium.deepest:
+            self.fit.point.z, self.depth_fixed = self.times.usual_depth_km, True
+            descend(self.times, &self.fit, self.data, self.used, TRACED, True, 1e-3)
+            evaluate(self.times, &self.fit, self.data, self.count, TRACED, True)
+        elif below <= 0 or self.fit.point.z >= self.times.deepest_km:
             self.depth_fixed = True
 
     @property
@@ -299,7 +309,7 @@ cdef class Hypocentre(Search):
     @property
     def residuals(self):
         """For each pick: residual, distance, direction from north, share of full weight, whether Pn or Sn."""
-        cdef Datum *d
+        cdef Observation *d
         cdef int i
         rows = []
         for i in range(self.count):

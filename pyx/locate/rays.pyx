@@ -1,9 +1,17 @@
-# Exact travel times in a stack of layers: the direct wave and the head waves.
-#
-# The Earth's curvature enters through the flattening transform. It turns each layer into a gentle
-# gradient, which is cut into thin slices; head waves along the slices stand for the diving rays.
+# cython: cpow=True
+"""Exact travel times in a stack of layers: the direct wave and the head waves.
 
-cdef double EARTH_KM = 6371.0
+The Earth's curvature enters through the flattening transform. It turns each layer into a gentle
+gradient, which is cut into thin slices; head waves along the slices stand for the diving rays.
+"""
+
+cimport cython
+from libc.math cimport sqrt
+
+import numpy as np
+
+from .core cimport SC_EARTH_KM
+
 cdef double DEEPEST_KM = 800.0
 # A layer this fast is mantle, whatever the region; the lower crust stays below about 7.3 km/s.
 cdef double MANTLE_VP = 7.5
@@ -11,15 +19,8 @@ cdef double MANTLE_VP = 7.5
 cdef double UPPER_CRUST_VS = 3.7
 
 
-cdef struct Ray:
-    double time        # s
-    double by_distance # s/km
-    double by_depth    # s/km, of the source
-    bint under_moho    # a head wave through the mantle, from a source in the crust
-
-
 cdef inline double flattened(double depth_km) noexcept nogil:
-    cdef double x = depth_km / EARTH_KM
+    cdef double x = depth_km / SC_EARTH_KM
     return depth_km * (1 + x * (0.5 + x * (1.0 / 3 + x * 0.25)))
 
 
@@ -40,13 +41,6 @@ def _slices(tops_km):
 cdef class Layers:
     """One wave type's speeds. The first layer reaches up to any height."""
 
-    cdef int count, conrad, moho
-    cdef double[::1] top, slowness
-    # For a head wave along the top of slice k, from the top of slice i down to it: [k, i].
-    cdef double[:, ::1] delay, offset, vertical
-    cdef int[::1] highest  # the highest slice from which that head wave can be reached
-    cdef double least_slowness
-
     def __init__(self, tops_km, speeds, vp, vs):
         slices = _slices(tops_km)
         cdef int i, k, n = len(slices)
@@ -55,7 +49,7 @@ cdef class Layers:
         self.moho = next((i for i in range(1, n) if vp[slices[i][2]] >= MANTLE_VP), n)
         self.conrad = next((i for i in range(1, self.moho) if vs[slices[i][2]] > UPPER_CRUST_VS), self.moho)
         self.top = np.array([flattened(top) for top, _, _ in slices])
-        self.slowness = np.array([(1 - middle / EARTH_KM) / speeds[layer] for _, middle, layer in slices])
+        self.slowness = np.array([(1 - middle / SC_EARTH_KM) / speeds[layer] for _, middle, layer in slices])
         self.least_slowness = min(self.slowness)
         self.delay, self.offset, self.vertical = np.zeros((3, n, n))
         self.highest = np.arange(n, dtype=np.intc)
@@ -69,63 +63,18 @@ cdef class Layers:
                 self.offset[k, i] = self.offset[k, i + 1] + thickness * self.slowness[k] / self.vertical[k, i]
                 self.highest[k] = i
 
-    cdef inline int slice_at(self, double depth) noexcept nogil:
-        cdef int i = 0
-        while i + 1 < self.count and self.top[i + 1] < depth:
-            i += 1
-        return i
-
-    cdef inline double part(self, int i, int first, int last, double upper, double lower) noexcept nogil:
-        return (lower if i == last else self.top[i + 1]) - (upper if i == first else self.top[i])
-
-    cdef Ray direct(
-        self, double distance, double source, double receiver, int at_source, int at_receiver
-    ) noexcept nogil:
-        cdef double upper = min(source, receiver), lower = max(source, receiver)
-        cdef int i, step, first = min(at_source, at_receiver), last = max(at_source, at_receiver)
-        cdef double least = self.slowness[first], tangent = 0, reached, slope, ratio, stretch, share, p
-        cdef Ray ray = Ray(distance * least, least, 0, False)
-        if lower - upper < 1e-9:
-            return ray
-        for i in range(first, last + 1):
-            least = min(least, self.slowness[i])
-        # The distance reached is concave in the tangent of the angle in the fastest slice,
-        # so Newton's steps from zero climb straight to it.
-        for step in range(30):
-            reached = slope = 0
-            for i in range(first, last + 1):
-                ratio = least / self.slowness[i]
-                stretch = 1 / (1 + (1 - ratio * ratio) * tangent * tangent)
-                share = self.part(i, first, last, upper, lower) * ratio * sqrt(stretch)
-                reached += share * tangent
-                slope += share * stretch
-            tangent += (distance - reached) / slope
-            if distance - reached <= 1e-3 * distance:  # the time's error is of second order in this
-                break
-        p = least * tangent / sqrt(1 + tangent * tangent)
-        ray.time, ray.by_distance = p * distance, p
-        for i in range(first, last + 1):
-            share = sqrt(max(self.slowness[i] * self.slowness[i] - p * p, 0))
-            ray.time += share * self.part(i, first, last, upper, lower)
-            if i == at_source:
-                ray.by_depth = share if source > receiver else -share
-        return ray
-
     cdef void trace(
         self, double distance, double source_km, double receiver_km, Ray *first, Ray *crustal
     ) noexcept nogil:
-        """The first wave to arrive, and the first of those that go no deeper than the upper crust."""
         cdef double source = flattened(source_km), receiver = flattened(receiver_km), delay, offset
-        cdef int k, i = self.slice_at(source), j = self.slice_at(receiver)
+        cdef int k, i = slice_at(self, source), j = slice_at(self, receiver)
         cdef double into_i = source - self.top[i], into_j = receiver - self.top[j]
-        first[0] = crustal[0] = self.direct(distance, source, receiver, i, j)
+        first[0] = crustal[0] = direct(self, distance, source, receiver, i, j)
         for k in range(max(i, j) + 1, self.count):
             if self.highest[k] > min(i, j):
                 continue
-            delay = (
-                self.delay[k, i] + self.delay[k, j] - into_i * self.vertical[k, i] - into_j
-                * self.vertical[k, j]
-            )
+            delay = self.delay[k, i] + self.delay[k, j]
+            delay = delay - into_i * self.vertical[k, i] - into_j * self.vertical[k, j]
             if delay + distance * self.least_slowness > first.time:
                 break
             if delay + distance * self.slowness[k] >= first.time:
@@ -153,3 +102,48 @@ cdef class Layers:
                 self.trace(distance_km[i], source_km[i], receiver_km[i], &first, &crustal)
                 seconds[i] = first.time
         return result
+
+
+cdef inline int slice_at(Layers layers, double depth) noexcept nogil:
+    cdef int i = 0
+    while i + 1 < layers.count and layers.top[i + 1] < depth:
+        i += 1
+    return i
+
+
+cdef inline double part(Layers layers, int i, int first, int last, double upper, double lower) noexcept nogil:
+    return (lower if i == last else layers.top[i + 1]) - (upper if i == first else layers.top[i])
+
+
+cdef Ray direct(
+    Layers layers, double distance, double source, double receiver, int at_source, int at_receiver
+) noexcept nogil:
+    cdef double upper = min(source, receiver), lower = max(source, receiver)
+    cdef int i, step, first = min(at_source, at_receiver), last = max(at_source, at_receiver)
+    cdef double least = layers.slowness[first], tangent = 0, reached, slope, ratio, stretch, share, p
+    cdef Ray ray = Ray(distance * least, least, 0, False)
+    if lower - upper < 1e-9:
+        return ray
+    for i in range(first, last + 1):
+        least = min(least, layers.slowness[i])
+    # The distance reached is concave in the tangent of the angle in the fastest slice,
+    # so Newton's steps from zero climb straight to it.
+    for step in range(30):
+        reached = slope = 0
+        for i in range(first, last + 1):
+            ratio = least / layers.slowness[i]
+            stretch = 1 / (1 + (1 - ratio * ratio) * tangent * tangent)
+            share = part(layers, i, first, last, upper, lower) * ratio * sqrt(stretch)
+            reached += share * tangent
+            slope += share * stretch
+        tangent += (distance - reached) / slope
+        if distance - reached <= 1e-3 * distance:  # the time's error is of second order in this
+            break
+    p = least * tangent / sqrt(1 + tangent * tangent)
+    ray.time, ray.by_distance = p * distance, p
+    for i in range(first, last + 1):
+        share = sqrt(max(layers.slowness[i] * layers.slowness[i] - p * p, 0))
+        ray.time += share * part(layers, i, first, last, upper, lower)
+        if i == at_source:
+            ray.by_depth = share if source > receiver else -share
+    return ray

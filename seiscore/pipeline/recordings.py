@@ -1,0 +1,91 @@
+"""The associator's questions, the second pass among them, answered from the detector's waveforms."""
+
+import math
+
+from seiscore._kernels.associate.picks import CandidatePick, StationState
+from seiscore._kernels.associate.search import OriginSearch, TrialOrigin
+from seiscore.detect.detector import Detector
+from seiscore.event import PHASES
+from seiscore.locate.region import Region
+from seiscore.times import DAY_NS, LATEST_NS, MINUTE_NS, SECOND_NS, to_ns
+from seiscore.waveform import Block, station_of
+
+_FARTHEST_RANGES = 2.5  # detection ranges: beyond them, fewer than one station in ten detects it
+_MOST_STATIONS = 40
+_FALSE_RATE = (0.01, 0.3)  # finds a second in quiet noise: of the best quality, and what each doubt adds
+_S_AFTER_P = 0.4  # of the predicted S-P time: anything sooner is still the P
+_WIDTH = 2.5  # standard errors of the predicted time
+
+
+class DetectorRecordings:
+    """Knows which of the detector's stations stands at which site."""
+
+    def __init__(self, detector: Detector, region: Region, origins: OriginSearch) -> None:
+        self._detector, self._region, self._origins = detector, region, origins
+        self._next_check_ns: dict[str, int] = {}
+        self._codes: dict[int, str] = {}
+        self._horizontals_from_ns: dict[int, int] = {}
+
+    @property
+    def station_count(self) -> int:
+        """How many known stations have sent seismic data."""
+        return len(self._codes)
+
+    def note(self, block: Block) -> None:
+        """Learn a channel's site; again now and then, since a station may have been moved."""
+        if block.start_ns < self._next_check_ns.get(block.channel, block.start_ns):
+            return
+        self._next_check_ns[block.channel] = block.start_ns + (MINUTE_NS if self._region.moved else DAY_NS)
+        site = self._region.site_of(block.channel, block.start_ns) if block.rate_hz >= 5 else None
+        if site is None:
+            return
+        code = station_of(block.channel)
+        if self._codes.get(site) != code:
+            self._codes = {other: name for other, name in self._codes.items() if name != code} | {site: code}
+        if self._region.inventory.orientation(block.channel, block.start_ns) == "horizontal":
+            self._horizontals_from_ns.setdefault(site, block.start_ns)
+
+    def states(self, time_ns: int) -> bytes:
+        """Each site's `StationState`."""
+        states = bytearray(len(self._region.stations))
+        for site, code in self._codes.items():
+            if self._detector.running(code, time_ns):
+                is_whole = self._horizontals_from_ns.get(site, LATEST_NS) <= time_ns
+                states[site] = StationState.WITH_HORIZONTALS if is_whole else StationState.VERTICAL_ONLY
+        return bytes(states)
+
+    def second_pass(self, trial: TrialOrigin, until_ns: int) -> list[CandidatePick]:
+        """Weak picks near the predicted times that the trial has none for."""
+        picked = {(candidate.site, phase): candidate.time_ns for candidate, phase in trial.arrivals}
+        found = []
+        for length_km, site, p, s in self._origins.predict(trial, self._codes)[:_MOST_STATIONS]:
+            if length_km > _FARTHEST_RANGES * trial.detection_range_km:
+                break
+            lag_ns = s[0] - p[0]
+            for phase, (first_ns, crustal_ns, error_s) in zip(PHASES, (p, s), strict=True):
+                if (site, phase) in picked:
+                    continue
+                half_s = min(_WIDTH * error_s + 2 * self._region.times.least_error_s, lag_ns / SECOND_NS / 2)
+                half_ns, p_ns = to_ns(half_s), picked.get((site, "P"), p[0])
+                not_before_ns = p_ns + round(_S_AFTER_P * lag_ns) if phase == "S" else None
+                for due_ns in (first_ns, crustal_ns) if crustal_ns - first_ns > half_ns else (first_ns,):
+                    if due_ns + half_ns > until_ns:
+                        break
+                    if pick := self._detector.look(self._codes[site], phase, due_ns, half_s, not_before_ns):
+                        rate = _FALSE_RATE[0] + _FALSE_RATE[1] * (1 - pick.quality)
+                        found.append(CandidatePick(pick, site, self._region.error_s(pick), rate, False))
+        return found
+
+    def duration_s(self, candidate: CandidatePick, until_ns: int) -> float:
+        """How long a pick's signal lasted; infinite if it had not ended by `until_ns`."""
+        readings = self._detector.read(candidate.pick, until_ns).readings
+        return math.inf if readings is None or readings.duration_s is None else readings.duration_s
+
+    def windows(self, trial: TrialOrigin) -> dict[str, tuple[int, int]]:
+        """The predicted P and the strongest S at the stations near enough to measure an earthquake."""
+        picked = {candidate.site for candidate, _ in trial.arrivals}
+        return {
+            self._codes[site]: (p[0], s[1])
+            for length_km, site, p, s in self._origins.predict(trial, self._codes)
+            if site in picked or length_km <= trial.detection_range_km
+        }
