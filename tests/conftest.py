@@ -25,6 +25,14 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses
+def pytest_collection_modifyitems(items):
+    """Marks the tests that need Chromium, which all get it through the fixture `windows`."""
+    for item in items:
+        if "windows" in item.fixturenames:
+            item.add_marker(pytest.mark.system)
+
+
 @pytest.fixture(params=supported_levels())
 def level(request, monkeypatch):
     """Runs a test once at each vector level that this machine has."""

@@ -133,6 +133,7 @@ def is_listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+@pytest.mark.system
 def test_behind_nginx_the_mirror_answers_when_the_primary_is_killed(tmp_path, seiscore, monkeypatch):
     nginx = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin") or pytest.fail("install nginx")
     primary_data, mirror_data, port = tmp_path / "primary", tmp_path / "mirror", free_port()
