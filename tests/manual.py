@@ -1,4 +1,4 @@
-"""Reading the README and the pages under docs/: their code blocks, commands and links."""
+"""Reading the Markdown files: their code blocks, commands, links and source paths."""
 
 import re
 import shlex
@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+_SOURCE_FOLDERS = (".ci/", ".github/", "bench/", "docs/", "pyx/", "seiscore/", "tests/")
 _FENCED = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
 
 
@@ -42,6 +44,33 @@ def anchors(page):
     """What a link's `#` can name on a page, by GitHub's rule."""
     headings = re.findall(r"(?m)^#+ (.*)$", prose(page))
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """The relative targets of a page's links and images."""
+    text = re.sub(r"`[^`]+`", "code", prose(page))
+    return re.findall(r"\]\((?!https?:)([^)]+)\)", text)
+
+
+def source_paths(page):
+    """The project's files and folders that a page names in its code spans and blocks."""
+    blocks = [text for _, text in _FENCED.findall(page.read_text(encoding="utf-8"))]
+    words = re.findall(r"[\w.*/~$-]+", " ".join([*re.findall(r"`([^`]+)`", prose(page)), *blocks]))
+    return {
+        word
+        for word in words
+        if word.startswith(_SOURCE_FOLDERS) or re.fullmatch(r"\w[\w*/-]*\.(py|pyx|pxd|pxi|pyi|c|h|js)", word)
+    }
+
+
+def is_in_project(path):
+    """A path may start at the top, in seiscore/ or in pyx/, and a bare file name may lie in any folder.
+
+    A word in capitals, such as NAME, stands for any name.
+    """
+    pattern = re.sub(r"[A-Z]{4,}", "*", path.rstrip("/"))
+    starts = ["", "seiscore/", "pyx/"] if "/" in path else ["", *(f"{top}**/" for top in _SOURCE_FOLDERS)]
+    return any(any(ROOT.glob(start + pattern)) for start in starts)
 
 
 def seiscore_commands(script):

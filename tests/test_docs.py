@@ -1,4 +1,4 @@
-"""The examples of the manual and of `--help` work, and the manual's links lead somewhere."""
+"""The examples of the manual and of `--help` work, and the manual's links and paths lead somewhere."""
 
 import json
 import logging
@@ -21,7 +21,18 @@ from seiscore.simulate import Scenario
 from seiscore.station.settings import read_station_settings
 from tests.calibrate.helpers import write_pulse
 from tests.in_process import commands, run, run_words
-from tests.manual import PAGES, anchors, examples, prose, seiscore_commands
+from tests.manual import (
+    PAGES,
+    README,
+    ROOT,
+    anchors,
+    examples,
+    is_in_project,
+    links,
+    prose,
+    seiscore_commands,
+    source_paths,
+)
 
 SCRIPTS = [example for example in examples("sh", "") if seiscore_commands(example.text)]
 COMMANDS = dict(commands())
@@ -189,7 +200,7 @@ def test_commands_and_flags_in_the_text_exist(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_images_resolve(page):
     broken = []
-    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page)):
+    for link in links(page):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         if not target.exists() or (anchor and anchor not in anchors(target)):
@@ -197,5 +208,21 @@ def test_links_and_images_resolve(page):
     assert broken == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_source_paths_exist(page):
+    assert [path for path in sorted(source_paths(page)) if not is_in_project(path)] == []
+
+
+def test_a_wrong_source_path_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "`tests/manual.py`, `cli/__init__.py`, `setup.py`, `pyx/core/NAME.c` and `data/archive`; but\n"
+        "`cli/absent.py`, `absent.js` and `pyx/NAME.js`.\n```sh\npytest tests/absent\n```\n"
+    )
+    wrong = {path for path in source_paths(page) if not is_in_project(path)}
+    assert wrong == {"cli/absent.py", "absent.js", "pyx/NAME.js", "tests/absent"}
+
+
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])] == []
+    listed = {ROOT / link.partition("#")[0] for link in links(README)}
+    assert [page.name for page in PAGES if page not in {README, *listed}] == []
