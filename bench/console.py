@@ -114,7 +114,7 @@ def send(blocks, port, stop):
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as line:
         for start_ns in range(time.time_ns() // SECOND_NS * SECOND_NS, blocks[0].end_ns, SECOND_NS):
             for number, block in enumerate(blocks):
-                if stop.wait(start_ns / SECOND_NS + 1 + number / len(blocks) - time.time()):
+                if stop.wait((start_ns - time.time_ns()) / SECOND_NS + 1 + number / len(blocks)):
                     return
                 record = pack_records(block.cut(start_ns, start_ns + SECOND_NS), 512)
                 line.sendto(record, ("127.0.0.1", port))

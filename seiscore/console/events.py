@@ -11,6 +11,7 @@ from seiscore.console.parameters import END, START, asked
 from seiscore.errors import SeiscoreError
 from seiscore.event import Cause, Event, Kind, Record, Review
 from seiscore.formats.events.registry import EVENT_FORMATS, ExportOptions, export_events
+from seiscore.formats.events.tables import without_readings
 from seiscore.network.geodesy import distance_azimuth
 from seiscore.network.stations import epoch_span
 from seiscore.serve.fdsn.query import Parameter
@@ -79,9 +80,7 @@ def predictions(call: Call, event: Event) -> list[Record]:
 
 
 def _summary(event: Event, pick_count: int) -> Record:
-    record = event.to_json()
-    del record["picks"], record["station_magnitudes"]
-    return record | {"pick_count": pick_count}
+    return without_readings(event) | {"pick_count": pick_count}
 
 
 def _query(values: Record) -> EventQuery:

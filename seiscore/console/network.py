@@ -8,7 +8,7 @@ from seiscore.errors import SeiscoreError
 from seiscore.event import Record
 from seiscore.network.stations import Channel, Station
 from seiscore.precursor.settings import is_slow
-from seiscore.report.outlines import read_outlines
+from seiscore.report.outlines import Outline, read_outlines
 from seiscore.serve.route import Call, Route
 from seiscore.store.archive.reach import reach_of
 from seiscore.store.calibrations import calibration_history
@@ -22,6 +22,12 @@ def readable_stations(call: Call, time_ns: int | None = None) -> list[Station]:
     inventory = call.centre.site.processing.inventory
     codes = filter(call.access.may_read, sorted({station.id for station in inventory.stations}))
     return [station for code in codes if (station := inventory.find(code, time_ns))]
+
+
+def site_outlines(call: Call) -> list[Outline]:
+    """All that the settings ask to have drawn on maps."""
+    folder = call.centre.site.folder
+    return [one for path in call.centre.settings.outlines for one in read_outlines(folder / path)]
 
 
 def _epoch(epoch: Station | Channel) -> Record:
@@ -68,9 +74,8 @@ def _network(call: Call) -> Response:
 
 
 def _outlines(call: Call) -> Response:
-    folder = call.centre.site.folder
     try:
-        outlines = [one for path in call.centre.settings.outlines for one in read_outlines(folder / path)]
+        outlines = site_outlines(call)
     except (SeiscoreError, OSError):
         if call.access.user:
             raise

@@ -6,9 +6,8 @@ import numpy as np
 from starlette.responses import JSONResponse, Response
 
 from seiscore.console.parameters import CHANNELS, END, START, asked, window_of
-from seiscore.console.reduction import Reduction, finite_parts
+from seiscore.console.reduction import Reduction, finite_or_null, finite_parts
 from seiscore.dsp.series import Series
-from seiscore.dsp.spectra import Floats
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
 from seiscore.precursor.excursions import Limits, baseline_length_ns, find_excursions
@@ -32,10 +31,6 @@ _PARAMETERS = (
 )
 
 
-def _finite(values: Floats) -> list[float | None]:
-    return [value if np.isfinite(value) else None for value in values.tolist()]
-
-
 def _curve(call: Call, span: Span, start_ns: int, end_ns: int, width: int) -> Record:
     settings, step_ns = call.centre.site.precursor, -((start_ns - end_ns) // width)
     entry = settings.describe(span.channel)
@@ -52,7 +47,8 @@ def _curve(call: Call, span: Span, start_ns: int, end_ns: int, width: int) -> Re
                 columns, firsts = np.unique((series.times_ns - start_ns) // step_ns, return_index=True)
                 firsts = firsts[columns >= 0]
                 times = map(format_time, series.times_ns[firsts].tolist())
-                moving.extend(zip(times, _finite(low[firsts]), _finite(high[firsts]), strict=True))
+                lows, highs = finite_or_null(low[firsts]), finite_or_null(high[firsts])
+                moving.extend(zip(times, lows, highs, strict=True))
             yield series
 
     selection = SlowSelection(settings)

@@ -37,6 +37,11 @@ class _Run:
         return {"start": format_time(self.start_ns), "step_s": self.step_s} | lists
 
 
+def finite_or_null(values: NDArray[np.float64]) -> list[float | None]:
+    """A list for JSON, which has no NaN."""
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
 def finite_parts(blocks: Iterable[Block]) -> Iterator[Block]:
     """The same samples, with a gap wherever one is not a number."""
     for block in blocks:

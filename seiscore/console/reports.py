@@ -5,11 +5,11 @@ import importlib.util
 from starlette.responses import Response
 
 from seiscore.console.events import stored_event
+from seiscore.console.network import site_outlines
 from seiscore.console.parameters import asked
 from seiscore.errors import SeiscoreError
 from seiscore.report.bulletin import period_report
 from seiscore.report.event_report import event_report
-from seiscore.report.outlines import read_outlines
 from seiscore.report.period import Length, Period
 from seiscore.report.surroundings import Surroundings
 from seiscore.serve.fdsn.query import Parameter
@@ -28,9 +28,8 @@ def _report(call: Call) -> Response:
     values, centre = asked(call, _PARAMETERS), call.centre
     if (values["period"] is None) == (values["event"] is None):
         raise SeiscoreError("give either a period or an event")
-    outlines = [one for path in centre.settings.outlines for one in read_outlines(centre.site.folder / path)]
     inventory = centre.site.processing.inventory
-    surroundings = Surroundings(None, inventory if inventory.stations else None, outlines)
+    surroundings = Surroundings(None, inventory if inventory.stations else None, site_outlines(call))
     if values["event"] is not None:
         document = event_report(centre.folder, stored_event(call, values["event"]), surroundings)
     else:

@@ -64,6 +64,10 @@ def _locator(site: Site, fixed_depth_km: float | None = None) -> Locator:
     return Locator(config.inventory, config.model, config.delays, settings)
 
 
+def _plane_waves(site: Site) -> PlaneWaves:
+    return PlaneWaves(site.processing.inventory, site.processing.settings.distant)
+
+
 def _located(call: Call, body: Fields, base: Event | None) -> Event:
     site, before = call.centre.site, [arrival.pick for arrival in base.arrivals] if base else []
     revisions = [*call.centre.folder.catalog.revisions(base.id), base] if base else []
@@ -77,11 +81,7 @@ def _located(call: Call, body: Fields, base: Event | None) -> Event:
         return base
     if base.kind != "distant":
         return _locator(site, depth_km).relocate(base, picks)
-    if not (
-        wave := PlaneWaves(site.processing.inventory, site.processing.settings.distant).fit(
-            one for one in picks if one.weight
-        )
-    ):
+    if not (wave := _plane_waves(site).fit(one for one in picks if one.weight)):
         raise SeiscoreError("these picks fit no wave from afar; correct them, or reject the event")
     kept = ("id", "revision", "review", "cause", "author", "comment", "end_ns")
     return with_station_magnitudes(
@@ -97,9 +97,7 @@ def _measured(call: Call, magnitudes: Magnitudes, event: Event) -> Event:
         return list(join(read_blocks(call, station, (start_ns, end_ns), event.id, MAX_HELD_SAMPLES)))
 
     if event.kind == "distant":
-        return PlaneWaves(site.processing.inventory, site.processing.settings.distant).refine(
-            event, waveforms
-        )
+        return _plane_waves(site).refine(event, waveforms)
     locator = _locator(site)
     windows: list[Window] = []
     for station in sorted({arrival.pick.station for arrival in event.arrivals}):
@@ -149,7 +147,7 @@ def _locate(call: Call) -> Response:
     return JSONResponse({"event": event.to_json(), "predicted": predictions(call, event)})
 
 
-def _refuse_twin(call: Call, event: Event) -> None:
+def _refuse_duplicate(call: Call, event: Event) -> None:
     """Two people can make an event of the same stretch, and the detector can get there meanwhile."""
     near = EventQuery(event.time_ns - SEARCH_NS, event.time_ns + SEARCH_NS)
     for other in call.centre.folder.catalog.query(near):
@@ -165,7 +163,7 @@ def _save(call: Call) -> Response:
     base = _base(call, body)
     solution = _solution(call, body, base)
     if base is None:
-        _refuse_twin(call, solution)
+        _refuse_duplicate(call, solution)
     event = replace(
         solution,
         review=body.choice("review", ("confirmed", "rejected"), "confirmed"),

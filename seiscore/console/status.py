@@ -16,7 +16,7 @@ _CHANNEL_FIELDS = ("channel", "rate_hz", "end", "latency_s", "gaps", "damage", "
 _OPEN_ALERTS = ("event", "silence", "calibration", "precursor")  # the others name files and addresses
 
 
-def judge(station: Record, channels: list[Record]) -> tuple[str, str]:
+def health_of(station: Record, channels: list[Record]) -> tuple[str, str]:
     """A station's health, and the reason in a few words."""
     if station["silent_s"] is None:
         return "silent", "nothing received"
@@ -47,7 +47,7 @@ def _stations(call: Call, status: Record) -> list[Record]:
     for station in status["stations"]:
         if call.access.may_read(station["station"]):
             own = channels.get(station["station"], [])
-            health, reason = judge(station, own)
+            health, reason = health_of(station, own)
             latency_s = min((channel["latency_s"] for channel in own), default=None)
             records.append(
                 station | {"health": health, "reason": reason, "latency_s": latency_s, "channels": own}

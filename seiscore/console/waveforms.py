@@ -9,7 +9,7 @@ from starlette.responses import JSONResponse, Response
 
 from seiscore.console.filtering import CORNERS, Band, Filtering
 from seiscore.console.parameters import CHANNELS, END, START, asked, window_of
-from seiscore.console.reduction import Reduction, finite_parts
+from seiscore.console.reduction import Reduction, finite_or_null, finite_parts
 from seiscore.dsp.noise_models import noise_models_db
 from seiscore.dsp.seismograph import settling_s
 from seiscore.dsp.spectra import smooth_by_octaves
@@ -126,12 +126,8 @@ def _spectrum(call: Call) -> Response:
         spectrum = replace(spectrum, frequencies_hz=frequencies_hz, values=means)
     record = spectrum.to_json()
     if units == "acceleration" and spectrum.kind != "amplitude":
-        models = zip(
-            ("low_model_db", "high_model_db"), noise_models_db(1 / spectrum.frequencies_hz), strict=True
-        )
-        record |= {
-            name: [None if np.isnan(one) else one for one in levels.tolist()] for name, levels in models
-        }
+        low_db, high_db = noise_models_db(1 / spectrum.frequencies_hz)
+        record |= {"low_model_db": finite_or_null(low_db), "high_model_db": finite_or_null(high_db)}
     return JSONResponse(record)
 
 

@@ -57,7 +57,7 @@ class RunningService:
 
     @property
     def config(self) -> Config:
-        return self._core.science.config
+        return self._core.pipelines.config
 
     @property
     def folder(self) -> DataFolder:
@@ -79,18 +79,15 @@ class RunningService:
     def sync(self, timeout_s: float = 30.0) -> bool:
         return self._core.recorder.sync(timeout_s)
 
-    def store(self, event: Event) -> None:
-        self._core.keeper.store(event)
-
     def announce(self, event: Event) -> None:
         self._core.alerts.announce(event)
-        self._core.publish(event)
+        self._core.notify_services(event)
 
     def reprocess(self, start_ns: int, end_ns: int) -> None:
         self._core.reprocessor.request(start_ns, end_ns)
 
     def mute(self, channel_prefix: str, start_ns: int, end_ns: int) -> None:
-        self._core.science.mute(Mute(channel_prefix, int(start_ns), int(end_ns)))
+        self._core.pipelines.mute(Mute(channel_prefix, int(start_ns), int(end_ns)))
 
     def alert(self, alert: Alert) -> None:
         self._core.alerts.send(alert)

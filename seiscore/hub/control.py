@@ -8,6 +8,7 @@ import logging
 import os
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -92,11 +93,6 @@ class ControlServer:
         self._socket = listener
         threading.Thread(target=self._accept, args=(listener,), name="control", daemon=True).start()
 
-    @property
-    def listening(self) -> bool:
-        """Whether `start` has succeeded."""
-        return self._socket is not None
-
     def stop(self) -> None:
         """Stop listening and remove the socket."""
         listener, self._socket = self._socket, None
@@ -113,7 +109,7 @@ class ControlServer:
                 connection, _ = listener.accept()
             except OSError:
                 self._room.release()
-                threading.Event().wait(0.5)  # stopped, or out of file descriptors for now
+                time.sleep(0.5)  # stopped, or out of file descriptors for now
             else:
                 threading.Thread(target=self._serve, args=(connection,), name="request", daemon=True).start()
 

@@ -11,16 +11,16 @@ from seiscore.hub.alerts.dispatcher import Alerts
 from seiscore.hub.alerts.event_alert import event_alert
 from seiscore.hub.config import Config
 from seiscore.hub.inbox import Inbox
-from seiscore.hub.processing.pipelines import Mute, Science
+from seiscore.hub.processing.pipelines import Mute, PipelineFactory
 from seiscore.hub.processing.processor import Processor
-from seiscore.hub.processing.publisher import EventKeeper
+from seiscore.hub.processing.publisher import EventPublisher
 from seiscore.hub.processing.reprocessor import Reprocessor, windows_of
 from seiscore.hub.recording.feed import Feed
 from seiscore.hub.recording.health import MAX_CHANNELS, Health
 from seiscore.hub.recording.recorder import Recorder
 from seiscore.hub.resources import give_memory_back
 from seiscore.hub.state import STATE_FOLDER, load_state, save_state
-from seiscore.hub.worker import Worker
+from seiscore.hub.worker import Worker, stop_within
 from seiscore.sources.lines.base import Positions
 from seiscore.sources.receiver import Source
 from seiscore.sources.sequence import SEISMIC_HZ
@@ -31,7 +31,7 @@ from seiscore.waveform import Block, Damage
 
 log = logging.getLogger(__name__)
 
-_CHORES_S = 10.0
+_CHECKPOINT_S = 10.0
 _PROGRESS_S = 60.0  # progress that is not noted is only repeated, and each note wears a memory card
 _STUCK_S = 300.0
 
@@ -53,26 +53,26 @@ class Core:
         self.feeds: dict[str, Feed] = {}
         """By URL. Replaced, never changed, so any thread may go through it."""
         self.health = Health()
-        self.science = Science(config, [Mute(*mute) for mute in state.get("mutes", ())])
+        self.pipelines = PipelineFactory(config, [Mute(*mute) for mute in state.get("mutes", ())])
         self.alerts = Alerts(folder.path / STATE_FOLDER / "alerts", event_alert)
         self.alerts.configure(config.routes)
         self.recorder = Recorder(folder.archive)
-        self.keeper = EventKeeper(folder.catalog, self.alerts, self.publish)
-        self.reprocessor = Reprocessor(self.science, folder.archive, self.recorder, self.keeper)
-        self.processor = Processor(self.science, self.keeper, self.reprocessor, resumed=bool(state))
+        self.publisher = EventPublisher(folder.catalog, self.alerts, self.notify_services)
+        self.reprocessor = Reprocessor(self.pipelines, folder.archive, self.recorder, self.publisher)
+        self.processor = Processor(self.pipelines, self.publisher, self.reprocessor, resumed=bool(state))
         self._catch_up(state)
         works: dict[str, Callable[[threading.Event], None]] = {
             "recording": self.recorder.run,
             "processing": self.processor.run,
             "reprocessing": self.reprocessor.run,
-            "cataloguing": self.keeper.run,
-            "bookkeeping": self._keep_books,
+            "cataloguing": self.publisher.run,
+            "bookkeeping": self._checkpoint_regularly,
         }
         self._workers = {name: Worker(name, work, self.alerts.send) for name, work in works.items()}
 
     def configure(self, config: Config) -> None:
         """Run by these settings from now on. A source whose URL stays the same keeps its line."""
-        self.science.config = config
+        self.pipelines.config = config
         self.folder.archive.reconfigure(config.archive)
         self.alerts.configure(config.routes)
         self._set_sources(config.sources)
@@ -87,7 +87,7 @@ class Core:
             for inbox in self.block_inboxes.copy():
                 inbox.put(new)
 
-    def publish(self, event: Event) -> None:
+    def notify_services(self, event: Event) -> None:
         """Give a stored revision to the services."""
         for inbox in self.event_inboxes.copy():
             inbox.put([event])
@@ -98,7 +98,7 @@ class Core:
         found = [
             fault and f"the archive cannot be written: {fault}",
             fault and lost and f"memory is used up too, and {lost} samples are lost",
-            self.keeper.problem,
+            self.publisher.problem,
             self.processor.behind and "processing has fallen behind, and catches up from the archive",
             self.health.overflowed and f"more than {MAX_CHANNELS} channels; the others are ignored",
             not clock_is_set() and "the system clock is not set; data that it would date is held for now",
@@ -130,10 +130,10 @@ class Core:
         workers["processing"].stop(45.0)
         workers["reprocessing"].stop(10.0)
         workers["cataloguing"].stopping.set()
-        self.keeper.wake()
+        self.publisher.wake()
         workers["cataloguing"].stop(10.0)
         workers["bookkeeping"].stop(10.0)
-        self._do_chores(stopping=True)
+        self._checkpoint(stopping=True)
         self.alerts.stop(3.0)
 
     def _deliver(self, items: Sequence[Block | Damage], source: str) -> None:
@@ -166,34 +166,32 @@ class Core:
     def _stop_feeds(feeds: list[Feed]) -> None:
         for feed in feeds:
             feed.worker.stopping.set()
-        deadline = time.monotonic() + 30.0
-        for feed in feeds:
-            # One that is still trying to connect has nothing to give, and need not be waited for.
-            if feed.receiver.state not in ("connecting", "down"):
-                feed.worker.stop(max(deadline - time.monotonic(), 0.0))
+        # One that is still trying to connect has nothing to give, and need not be waited for.
+        stop_within(30.0, (one.worker for one in feeds if one.receiver.state not in ("connecting", "down")))
 
     def _catch_up(self, state: Record) -> None:
         for start_ns, end_ns in state.get("windows", ()):
             self.reprocessor.request(start_ns, end_ns)
         if (until_ns := state.get("processed_until_ns")) is not None:
-            start_ns = until_ns - self.science.undecided_ns()
-            self.keeper.recover(start_ns - HOUR_NS)
+            start_ns = until_ns - self.pipelines.undecided_ns()
+            self.publisher.recover(start_ns - HOUR_NS)
             spans = self.folder.archive.spans("*", start_ns, max(until_ns, time.time_ns()) + DAY_NS)
             for window in windows_of(span for span in spans if span.rate_hz >= SEISMIC_HZ):
                 self.reprocessor.request(*window)
 
-    def _keep_books(self, stopping: threading.Event) -> None:
+    def _checkpoint_regularly(self, stopping: threading.Event) -> None:
         # The first samples are noted at once: without a note, a restart would not know to go over them.
         began = time.monotonic()
-        while self.processor.first_ns is None and time.monotonic() - began < _CHORES_S:
+        while self.processor.first_ns is None and time.monotonic() - began < _CHECKPOINT_S:
             if stopping.wait(0.1):
                 return
         while not stopping.is_set():
-            self._do_chores(stopping=False)
+            self._checkpoint(stopping=False)
             give_memory_back()
-            stopping.wait(_CHORES_S)
+            stopping.wait(_CHECKPOINT_S)
 
-    def _do_chores(self, stopping: bool) -> None:
+    def _checkpoint(self, stopping: bool) -> None:
+        """Save the progress, and cut the waveforms of the events that are complete."""
         try:
             self._save_progress(stopping)
             self.folder.cut_events(None if stopping else self.processor.live_until_ns())
@@ -207,12 +205,12 @@ class Core:
         state = {
             "processed_until_ns": next((time_ns for time_ns in known if time_ns is not None), None),
             "windows": self.reprocessor.windows(),
-            "mutes": self.science.mutes,
+            "mutes": self.pipelines.mutes,
             "positions": {url: own for url, own in positions.items() if own},
         }
         urgent = not self._saved_at or any(state[key] != self._state[key] for key in ("windows", "mutes"))
         due = stopping or urgent or time.monotonic() - self._saved_at >= _PROGRESS_S
-        if not due or state == self._state or not self.keeper.idle:
+        if not due or state == self._state or not self.publisher.idle:
             return
         if state["positions"] and not self.recorder.sync(timeout_s=30.0):
             return

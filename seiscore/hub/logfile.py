@@ -32,7 +32,7 @@ class _Handler(RotatingFileHandler):
         """Say nothing: standard error would get a traceback for every line that a full disk refuses."""
 
 
-class _Handover(QueueHandler):
+class _BoundedQueueHandler(QueueHandler):
     """Keeps whoever logs from waiting for the disk."""
 
     def __init__(self) -> None:
@@ -49,14 +49,14 @@ class _Handover(QueueHandler):
 def logging_to(folder: Path, max_bytes: int = 2 << 20) -> Iterator[None]:
     """Copy the log to a file, which is set aside at `max_bytes`; five old ones are kept."""
     file = _Handler(folder / LOG_NAME, "a", max_bytes, _OLD_FILES, encoding="utf-8", delay=True)
-    handover, log = _Handover(), logging.getLogger("seiscore")
-    writer = QueueListener(handover.entries, file)
+    queued, log = _BoundedQueueHandler(), logging.getLogger("seiscore")
+    writer = QueueListener(queued.entries, file)
     writer.start()
-    log.addHandler(handover)
+    log.addHandler(queued)
     try:
         yield
     finally:
-        log.removeHandler(handover)
+        log.removeHandler(queued)
         writer.stop()
         with suppress(OSError):
             file.close()

@@ -17,6 +17,7 @@ from seiscore.hub.resources import allow_open_files, share_one_heap
 from seiscore.hub.service_table import SERVICES
 from seiscore.hub.status import Status
 from seiscore.hub.systemd import Notifier
+from seiscore.hub.worker import stop_within
 from seiscore.store.folder import DataFolder
 from seiscore.times import SECOND_NS
 
@@ -101,7 +102,7 @@ class Hub:
             uptime_s=round(time.monotonic() - self._started, 3),
             processed_until_ns=core.processor.until_ns,
             reprocess_s=sum(end_ns - start_ns for start_ns, end_ns in core.reprocessor.windows()) / SECOND_NS,
-            events=core.keeper.count,
+            events=core.publisher.count,
             disk_free_bytes=shutil.disk_usage(core.folder.path).free,
             alerts_waiting=core.alerts.waiting(),
             problems=tuple(filter(None, problems)),
@@ -126,7 +127,7 @@ class Hub:
         return not serving and not any(feed.worker.running for feed in feeds)
 
     def _apply(self, config: Config) -> None:
-        self._config = self._core.science.config = config
+        self._config = self._core.pipelines.config = config
         self._stop_services(
             [name for name, old in self._services.items() if old.settings != config.services.get(name)]
         )
@@ -143,9 +144,7 @@ class Hub:
     def _stop_services(self, names: list[str]) -> None:
         for name in names:
             self._services[name].ask_to_stop()
-        deadline = time.monotonic() + _SERVICE_STOP_S
-        for name in names:
-            self._services.pop(name).worker.stop(max(deadline - time.monotonic(), 0.0))
+        stop_within(_SERVICE_STOP_S, (self._services.pop(name).worker for name in names))
 
     def _follow_config(self) -> None:
         before, self._seen = self._seen, _stamps(self._config.files)

@@ -3,7 +3,8 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Protocol
 
 from seiscore.errors import SeiscoreError
 from seiscore.hub.alerts.alert import Alert
@@ -12,6 +13,17 @@ from seiscore.sources.lines.base import Backoff
 log = logging.getLogger(__name__)
 
 _HEALTHY_S = 60.0
+
+
+class _Stoppable(Protocol):
+    def stop(self, timeout_s: float) -> None: ...
+
+
+def stop_within(timeout_s: float, threads: Iterable[_Stoppable]) -> None:
+    """Stop each in turn, and wait this long for all of them together."""
+    deadline = time.monotonic() + timeout_s
+    for thread in threads:
+        thread.stop(max(deadline - time.monotonic(), 0.0))
 
 
 class Worker:
@@ -35,13 +47,12 @@ class Worker:
         """False once the work has returned."""
         return self._thread.is_alive()
 
-    def stop(self, timeout_s: float | None) -> bool:
-        """Ask it to stop, and say whether it has done so in time."""
+    def stop(self, timeout_s: float | None) -> None:
+        """Ask it to stop, and wait for that."""
         self.stopping.set()
         self._thread.join(timeout_s)
         if self.running:
             log.warning("%s did not stop in time", self.name)
-        return not self.running
 
     def _keep_working(self) -> None:
         backoff = Backoff(1.0, 60.0)

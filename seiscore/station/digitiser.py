@@ -12,9 +12,9 @@ from seiscore.calibrate.frames import REPLY, Command, CommandScanner
 from seiscore.calibrate.signals import Pulse
 from seiscore.dsp.decimate import Decimator
 from seiscore.errors import SeiscoreError
+from seiscore.formats.waveforms.sample_clock import BlockClock
 from seiscore.sources.receiver import Receiver
 from seiscore.station.clocks.clock import Reading
-from seiscore.station.clocks.stamper import Stamper
 from seiscore.station.settings import StationSettings
 from seiscore.times import to_ns
 from seiscore.waveform import Block, Damage, Flag
@@ -32,7 +32,7 @@ class Digitiser:
         self._folder = folder
         self._clock = clock
         self._receiver = Receiver(settings.source(folder), prompt=settings.dates_samples)
-        self._stamper = Stamper()
+        self._block_clock = BlockClock()
         self._decimator = _decimator(settings)
         self._integers: set[str] = set()
         self._calibrating_until = 0.0
@@ -110,7 +110,8 @@ class Digitiser:
         blocks = [item for item in items if isinstance(item, Block) and len(item.samples)]
         if blocks and self._settings.dates_samples:
             taken_ns = arrival_ns - to_ns(self._settings.clock.latency_s)
-            blocks = self._stamper.stamp(blocks, taken_ns, self._clock())
+            reading = self._clock()
+            blocks = list(map(reading.flagged, self._block_clock.dated(blocks, taken_ns, reading.offset_ns)))
         if self.calibrating:
             blocks = [replace(block, flags=block.flags | Flag.CALIBRATION) for block in blocks]
         if self._decimator is None:

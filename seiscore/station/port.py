@@ -52,7 +52,7 @@ class Port:
         while not stopping.is_set():
             try:
                 with open_line(self._url) as line:
-                    self._greet(line)
+                    self._update_peers(line)
                     log.info("%s: open", self._url)
                     backoff.reset()
                     problem = None
@@ -63,7 +63,7 @@ class Port:
                 self._peers = {}
                 stopping.wait(backoff.next_s())
 
-    def _greet(self, line: Line) -> None:
+    def _update_peers(self, line: Line) -> None:
         if self._peers.keys() != set(line.peers()):
             self._peers = {name: self._peers.get(name) or _Peer(self._device) for name in line.peers()}
 
@@ -75,7 +75,7 @@ class Port:
                 quiet_since = time.monotonic()
             data = line.read(0.0 if busy else _ROUND_S)
             now = time.monotonic()
-            self._greet(line)
+            self._update_peers(line)
             if data:
                 quiet_since = now
                 if reply := self._peers[line.peer].responder.feed(data, now):

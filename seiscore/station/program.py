@@ -12,7 +12,7 @@ from pathlib import Path
 
 from seiscore.calibrate.signals import Pulse
 from seiscore.errors import SeiscoreError
-from seiscore.station.clocks.timekeeping import Timekeeper
+from seiscore.station.clocks.timekeeping import ClockSync
 from seiscore.station.digitiser import Digitiser
 from seiscore.station.port import Port
 from seiscore.station.protocol.messages import (
@@ -39,7 +39,7 @@ _ROUND_S = 0.25
 _FIXED = ("station", "data", "key_file", "line")  # a mistake in these would cut the station off
 _CHANGE_WAIT_S = 15.0
 _USUAL_TEST_RATE_HZ = 20
-_MOST_TEST_S = 10  # in one round, so that a clock that is set makes no years of sawtooth
+_MOST_TEST_NS = 10 * SECOND_NS  # in one round, so that a clock that is set makes no years of sawtooth
 
 
 class Station:
@@ -53,13 +53,13 @@ class Station:
         self._stopped = self._stop_mark.exists()
         self._recording = Recording(ring)
         self._stream = Stream()
-        self._timekeeper = Timekeeper(lambda: self._settings)
-        self._digitiser = Digitiser(settings, path.parent, self._timekeeper.read)
+        self._clock = ClockSync(lambda: self._settings)
+        self._digitiser = Digitiser(settings, path.parent, self._clock.read)
         self._ports = [Port(line, self) for line in settings.line]
         self._commanding = threading.Lock()
         self._changes: queue.SimpleQueue[tuple[bool, threading.Event]] = queue.SimpleQueue()
         self._test_until = 0.0
-        self._tested_s: int | None = None
+        self._tested_ns: int | None = None
         self._test_rate_hz = _USUAL_TEST_RATE_HZ
 
     @property
@@ -68,12 +68,12 @@ class Station:
 
     def tasks(self) -> list[Callable[[threading.Event], None]]:
         """Each needs a thread, and works until its argument is set."""
-        clocks = self._timekeeper.follow_chrony, self._timekeeper.follow_receiver
+        clocks = self._clock.follow_chrony, self._clock.follow_receiver
         return [self._record, *clocks, *(port.run for port in self._ports)]
 
     def status(self) -> Status:
         self._recording.make_readable()
-        ring, clock, problem = self._recording.ring, self._timekeeper.read(), self._digitiser.problem
+        ring, clock, problem = self._recording.ring, self._clock.read(), self._digitiser.problem
         return Status(
             station=self._settings.station,
             time_ns=time.monotonic_ns() + clock.offset_ns,
@@ -160,7 +160,7 @@ class Station:
     def _keep(self, blocks: list[Block]) -> None:
         settings, testing = self._settings, time.monotonic() < self._test_until
         if not testing:
-            self._tested_s = None
+            self._tested_ns = None
             self._test_rate_hz = (
                 max((round(block.rate_hz) for block in blocks), default=0) or self._test_rate_hz
             )
@@ -171,10 +171,11 @@ class Station:
             port.stream(packets)
 
     def _sawtooth(self) -> list[Block]:
-        now_s = (time.monotonic_ns() + self._timekeeper.read().offset_ns) // SECOND_NS
-        first_s = now_s if self._tested_s is None else max(self._tested_s, now_s - _MOST_TEST_S)
-        self._tested_s = now_s
-        return sawtooth(self._settings.station, self._test_rate_hz, first_s, now_s) if first_s < now_s else []
+        now_ns = (time.monotonic_ns() + self._clock.read().offset_ns) // SECOND_NS * SECOND_NS
+        start_ns = now_ns if self._tested_ns is None else max(self._tested_ns, now_ns - _MOST_TEST_NS)
+        self._tested_ns = now_ns
+        station = self._settings.station
+        return sawtooth(station, self._test_rate_hz, start_ns, now_ns) if start_ns < now_ns else []
 
 
 def run_station(path: Path, settings: StationSettings) -> None:

@@ -10,8 +10,9 @@ LOCATION = "TS"
 PERIOD_SAMPLES = 1000
 
 
-def sawtooth(station: str, rate_hz: int, first_s: int, end_s: int) -> list[Block]:
-    """Three channels for these seconds since 1970. A sample is its own number since then, modulo 1000."""
-    samples = (np.arange(first_s * rate_hz, end_s * rate_hz) % PERIOD_SAMPLES).astype(np.int32)
+def sawtooth(station: str, rate_hz: int, start_ns: int, end_ns: int) -> list[Block]:
+    """Three channels between two whole seconds. A sample is its own number since 1970, modulo 1000."""
+    numbers = np.arange(start_ns * rate_hz // SECOND_NS, end_ns * rate_hz // SECOND_NS)
+    samples = (numbers % PERIOD_SAMPLES).astype(np.int32)
     names = (channel_name(f"{station}.{LOCATION}", component, rate_hz) for component in "ZNE")
-    return [Block(name, first_s * SECOND_NS, float(rate_hz), samples, Flag.CALIBRATION) for name in names]
+    return [Block(name, start_ns, float(rate_hz), samples, Flag.CALIBRATION) for name in names]

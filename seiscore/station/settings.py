@@ -19,7 +19,7 @@ from seiscore.times import parse_time
 
 CONFIG_NAME = "station.toml"
 _WITHOUT_CLOCK = ("raw", "lines")
-_COUNT_FROM_NS = parse_time("2000-01-01")  # any time will do: the stamper replaces it
+_COUNT_FROM_NS = parse_time("2000-01-01")  # any time will do: the station's clock replaces it
 _RING_MIB = (0.01, 16384)
 
 

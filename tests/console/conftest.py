@@ -5,20 +5,20 @@ from tests.console.helpers import launch
 from tests.serve.conftest import quick_passwords  # noqa: F401
 from tests.serve.helpers import PASSWORD
 
-PATIENCE_MS = 40_000
+TIMEOUT_MS = 40_000
 
 
 @pytest.fixture(scope="module")
 def windows():
     """Gives the nth window, each with cookies of its own. They are kept, as opening one takes seconds."""
-    expect.set_options(timeout=PATIENCE_MS)
+    expect.set_options(timeout=TIMEOUT_MS)
     with sync_playwright() as playwright:
         browser = launch(playwright)
 
         def window(number):
             if number == len(browser.contexts):
                 # Without a graphics card, animation takes a whole core.
-                browser.new_page(reduced_motion="reduce").set_default_timeout(PATIENCE_MS)
+                browser.new_page(reduced_motion="reduce").set_default_timeout(TIMEOUT_MS)
             return browser.contexts[number].pages[0]
 
         yield window

@@ -10,7 +10,7 @@ import pytest
 import requests
 
 from seiscore.console.routes import ROUTES
-from seiscore.console.status import judge
+from seiscore.console.status import health_of
 from seiscore.serve.routes import ROUTES as CENTRE_ROUTES
 from tests.serve.helpers import Served, StandInHub
 from tests.sources.live_helpers import free_port
@@ -64,7 +64,7 @@ def test_calibrate_now_and_polling_reach_the_hub(served):
 def test_health_allows_for_polling_and_for_slow_channels(silent_s, every_s, second_channel, expected):
     sound = {"channel": "XX.A..HHZ", "clock": "good", "latency_s": 1, "rate_hz": 100}
     channels = [sound, sound | {"channel": "XX.A..HHN"} | second_channel]
-    assert judge({"silent_s": silent_s, "every_s": every_s}, channels) == expected
+    assert health_of({"silent_s": silent_s, "every_s": every_s}, channels) == expected
 
 
 def test_the_manual_has_every_route_and_no_other():

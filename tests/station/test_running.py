@@ -216,7 +216,7 @@ def test_a_line_with_no_station_on_it_is_given_up(tmp_path):
     with Adapter(tmp_path / "wire") as wire, call(parse_url(wire.url), threading.Event()) as line:
         wire.send(b"at the wrong baud rate, anything")
         with pytest.raises(LineError, match=r"bytes come, but no reply in 0.3 s; check .* its speed"):
-            Client(line, threading.Event(), patience_s=0.3).status()
+            Client(line, threading.Event(), timeout_s=0.3).status()
 
 
 @pytest.mark.parametrize(("result", "words"), [("BUSY", "busy"), ("NO DIALTONE", "no dial tone")])

@@ -64,22 +64,13 @@ def read_picks(path: Path | str) -> list[tuple[str | None, Pick]]:
     polarities = {word: _POLARITIES.get((word or "").lower()) for word in set(table["polarity"])}
     channels = map(cache(_channel), station_ids(table), table["location"], table["channel"])
     columns = (table[name] for name in ("event_id", "phase", "time", "uncertainty_s", "polarity", "weight"))
-    picks = [
-        (
-            event,
-            Pick(
-                channel,
-                phase,
-                time_ns,
-                1.0,
-                error_s or None,
-                polarities[sign],
-                1.0 if weight is None else weight,
-            ),
-        )
-        for channel, event, name, time_ns, error_s, sign, weight in zip(channels, *columns, strict=True)
-        if (phase := phases[name])
-    ]
+    picks = []
+    for channel, event, name, time_ns, error_s, sign, weight in zip(channels, *columns, strict=True):
+        if phase := phases[name]:
+            weight = 1.0 if weight is None else weight
+            picks.append(
+                (event, Pick(channel, phase, time_ns, 1.0, error_s or None, polarities[sign], weight))
+            )
     if len(picks) < len(table):
         others = Counter(name for name in table["phase"] if not phases[name])
         names = ", ".join(repr(name[:20]) for name, _ in others.most_common(5))

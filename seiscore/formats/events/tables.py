@@ -49,6 +49,8 @@ _FDSN_HEADER = (
 )
 _FDSN_RESERVED = re.compile(r'[|"\x00-\x1f\x7f-\x9f\u2028\u2029]')
 _summary = attrgetter(*_SUMMARY)
+_ray = attrgetter("ray", "residual_s", "used_weight", "distance_km", "azimuth_deg")
+_hypodd_sizes = attrgetter("depth_km", "magnitude", "horizontal_error_km", "depth_error_km", "rms_s")
 
 
 def write_event_csv(events: Iterable[Event]) -> Iterator[str]:
@@ -72,15 +74,8 @@ def write_pick_csv(events: Iterable[Event]) -> Iterator[str]:
             pick = arrival.pick
             onset = (pick.phase, format_time(pick.time_ns), pick.weight, pick.polarity)
             trust = (pick.quality, pick.uncertainty_s, pick.manual)
-            ray = (
-                arrival.ray,
-                arrival.residual_s,
-                arrival.used_weight,
-                arrival.distance_km,
-                arrival.azimuth_deg,
-            )
             codes, reading = f"{pick.channel}...".split(".")[:4], readings.get(pick.station, (None,) * 5)
-            rows.append(_row((event.id, *codes, *onset, *trust, *ray, *reading)))
+            rows.append(_row((event.id, *codes, *onset, *trust, *_ray(arrival), *reading)))
         yield "".join(rows)
 
 
@@ -124,17 +119,10 @@ def write_hypodd(events: Iterable[Event]) -> Iterator[str]:
             continue
         origin_ns = (event.time_ns + 500_000) // 1_000_000 * 1_000_000
         moment = to_datetime(origin_ns)
-        sizes = (
-            event.depth_km,
-            event.magnitude,
-            event.horizontal_error_km,
-            event.depth_error_km,
-            event.rms_s,
-        )
         lines = [
             f"# {moment:%Y %m %d %H %M %S}.{moment.microsecond // 1000:03d}"
             f" {event.latitude:9.5f} {event.longitude:10.5f} "
-            + " ".join(f"{size or 0:7.3f}" for size in sizes)
+            + " ".join(f"{size or 0:7.3f}" for size in _hypodd_sizes(event))
             + f" {number:9d}\n"
         ]
         for arrival in event.arrivals:
@@ -149,10 +137,14 @@ def write_hypodd(events: Iterable[Event]) -> Iterator[str]:
 def write_json_lines(events: Iterable[Event], picks: bool = True) -> Iterator[str]:
     """One object a line."""
     for event in events:
-        record = event.to_json()
-        if not picks:
-            del record["picks"], record["station_magnitudes"]
-        yield json.dumps(record, allow_nan=False) + "\n"
+        yield json.dumps(event.to_json() if picks else without_readings(event), allow_nan=False) + "\n"
+
+
+def without_readings(event: Event) -> Record:
+    """An event's JSON without its picks and station magnitudes."""
+    record = event.to_json()
+    del record["picks"], record["station_magnitudes"]
+    return record
 
 
 def _reading(value: StationMagnitude) -> tuple[object, ...]:

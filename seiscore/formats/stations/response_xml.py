@@ -112,10 +112,8 @@ def _parse_filter(part: Element) -> PolesZeros | Coefficients | Measured | None:
         domain = _domain(part, "CfTransferFunctionType")
         return Coefficients(_numbers(part, "Numerator"), _numbers(part, "Denominator"), domain)
     if part.tag == "FIR":
-        taps, symmetry = (
-            _numbers(part, "NumeratorCoefficient"),
-            (part.findtext("Symmetry") or "").strip().upper(),
-        )
+        taps = _numbers(part, "NumeratorCoefficient")
+        symmetry = (part.findtext("Symmetry") or "").strip().upper()
         return Coefficients(taps + {"EVEN": taps[::-1], "ODD": taps[-2::-1]}.get(symmetry, ()))
     points = sorted(
         [number_in(_child(point, tag)) for tag in ("Frequency", "Amplitude", "Phase")]
@@ -127,30 +125,31 @@ def _parse_filter(part: Element) -> PolesZeros | Coefficients | Measured | None:
 def response_element(response: Response) -> Element:
     """A Response element with all stages."""
     element = Element("Response")
-    overall = add(element, "InstrumentSensitivity")
-    add(overall, "Value", response.sensitivity)
-    add(overall, "Frequency", response.frequency_hz)
+    overall = _add_group(
+        element, "InstrumentSensitivity", Value=response.sensitivity, Frequency=response.frequency_hz
+    )
     _add_units(overall, response.input_unit, "count")
     for number, stage in enumerate(response.stages, 1):
         link = add(element, "Stage")
         link.set("number", str(number))
         _add_filter(link, stage)
         if stage.input_rate_hz:
-            decimation = add(link, "Decimation")
-            values = (stage.input_rate_hz, stage.decimation, 0, stage.correction_s, stage.correction_s)
-            for tag, value in zip(
-                ("InputSampleRate", "Factor", "Offset", "Delay", "Correction"), values, strict=True
-            ):
-                add(decimation, tag, value)
-        gain = add(link, "StageGain")
-        add(gain, "Value", stage.gain)
-        add(gain, "Frequency", stage.gain_frequency_hz)
+            rates = {"InputSampleRate": stage.input_rate_hz, "Factor": stage.decimation, "Offset": 0}
+            _add_group(link, "Decimation", **rates, Delay=stage.correction_s, Correction=stage.correction_s)
+        _add_group(link, "StageGain", Value=stage.gain, Frequency=stage.gain_frequency_hz)
     return element
 
 
+def _add_group(parent: Element, tag: str, **children: object) -> Element:
+    group = add(parent, tag)
+    for name, value in children.items():
+        add(group, name, value)
+    return group
+
+
 def _add_units(parent: Element, input_unit: str, output_unit: str) -> None:
-    add(add(parent, "InputUnits"), "Name", input_unit)
-    add(add(parent, "OutputUnits"), "Name", output_unit)
+    _add_group(parent, "InputUnits", Name=input_unit)
+    _add_group(parent, "OutputUnits", Name=output_unit)
 
 
 def _add_filter(link: Element, stage: Stage) -> None:
@@ -165,17 +164,12 @@ def _add_filter(link: Element, stage: Stage) -> None:
         add(element, "NormalizationFrequency", part.frequency_hz)
         roots = [*(("Zero", zero) for zero in part.zeros), *(("Pole", pole) for pole in part.poles)]
         for number, (tag, value) in enumerate(roots):
-            root = add(element, tag)
-            root.set("number", str(number))
-            add(root, "Real", value.real)
-            add(root, "Imaginary", value.imag)
+            _add_group(element, tag, Real=value.real, Imaginary=value.imag).set("number", str(number))
     elif isinstance(part, Coefficients):
         add(element, "CfTransferFunctionType", _COEFFICIENT_DOMAINS[part.domain])
         for tag, terms in (("Numerator", part.numerator), ("Denominator", part.denominator)):
             for term in terms:
                 add(element, tag, term)
     else:
-        for values in zip(part.frequencies_hz, part.amplitudes, part.phases_deg, strict=True):
-            point = add(element, "ResponseListElement")
-            for tag, term in zip(("Frequency", "Amplitude", "Phase"), values, strict=True):
-                add(point, tag, term)
+        for hz, amplitude, phase in zip(part.frequencies_hz, part.amplitudes, part.phases_deg, strict=True):
+            _add_group(element, "ResponseListElement", Frequency=hz, Amplitude=amplitude, Phase=phase)

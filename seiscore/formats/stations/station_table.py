@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal
 
@@ -149,19 +150,8 @@ def _check_units(table: Table, stations: list[tuple[int, Station]]) -> None:
 def write_station_csv(path: Path | str, inventory: Inventory) -> None:
     """Write a row for each station, with its unit and sensitivity but not its channels or dates."""
     header = ("network", "station", "latitude", "longitude", "elevation_m", "unit", "sensitivity")
-    rows = (
-        (
-            each.network,
-            each.code,
-            each.latitude,
-            each.longitude,
-            each.elevation_m,
-            each.unit,
-            each.sensitivity,
-        )
-        for each in inventory.stations
-    )
-    write_table(path, header, rows)
+    cells_of = attrgetter("network", "code", *header[2:])
+    write_table(path, header, map(cells_of, inventory.stations))
 
 
 def to_fdsn_text(inventory: Inventory, level: Literal["network", "station", "channel"] = "station") -> str:
@@ -189,25 +179,17 @@ def _text_rows(inventory: Inventory, level: str) -> Iterator[tuple[object, ...]]
         if level == "network":
             origin = stations[0].origin
             description = origin.parent().element().findtext("Description") if origin else ""
-            yield (
-                network,
-                description,
-                *_text_times(*_whole_span(stations)),
-                len({each.code for each in stations}),
-            )
-            continue
-        for station in stations:
-            if level == "station":
-                place = (station.latitude, station.longitude, station.elevation_m)
-                yield (
-                    network,
-                    station.code,
-                    *place,
-                    station.site,
-                    *_text_times(station.start_ns, station.end_ns),
-                )
-            else:
-                yield from (_channel_row(station, channel) for channel in station.channels)
+            count = len({each.code for each in stations})
+            yield network, description, *_text_times(*_whole_span(stations)), count
+        elif level == "station":
+            yield from map(_station_row, stations)
+        else:
+            yield from (_channel_row(each, channel) for each in stations for channel in each.channels)
+
+
+def _station_row(station: Station) -> tuple[object, ...]:
+    place = station.latitude, station.longitude, station.elevation_m
+    return station.network, station.code, *place, station.site, *_text_times(station.start_ns, station.end_ns)
 
 
 def _channel_row(station: Station, channel: Channel) -> tuple[object, ...]:

@@ -200,7 +200,7 @@ def _in_order(element: Element) -> Element:
     return element
 
 
-def _set(parent: Element, values: dict[str, float | None]) -> None:
+def _set(parent: Element, **values: float | None) -> None:
     """Give children their numbers, keeping the units and error bars of those that are there."""
     for tag, value in values.items():
         child = parent.find(tag)
@@ -227,11 +227,8 @@ def _replace_text(parent: Element, outer: str, inner: str, text: str) -> None:
 def _station_element(station: Station, level: Level) -> Element:
     element = _start("Station", station.code, station.origin, without="Channel")
     _set_dates(element, station)
-    _set(
-        element,
-        {"Latitude": station.latitude, "Longitude": station.longitude, "Elevation": station.elevation_m},
-    )
-    _set(element, {_UNIT: station.unit, _SENSITIVITY: station.sensitivity})
+    _set(element, Latitude=station.latitude, Longitude=station.longitude, Elevation=station.elevation_m)
+    _set(element, **{_UNIT: station.unit, _SENSITIVITY: station.sensitivity})
     if element.find("Site/Name") is None or _site(element) != station.site:
         _replace_text(element, "Site", "Name", station.site)
     if level != "station":
@@ -243,17 +240,10 @@ def _channel_element(station: Station, channel: Channel, level: Level) -> Elemen
     element = _start("Channel", channel.code, channel.origin, without="Response")
     element.set("locationCode", legal_text(channel.location))
     _set_dates(element, channel)
-    _set(element, dict(zip(("Latitude", "Longitude", "Elevation"), station.place_of(channel), strict=True)))
+    latitude, longitude, elevation_m = station.place_of(channel)
+    _set(element, Latitude=latitude, Longitude=longitude, Elevation=elevation_m, Depth=channel.depth_m)
     azimuth_deg = channel.azimuth_deg and channel.azimuth_deg % 360
-    _set(
-        element,
-        {
-            "Depth": channel.depth_m,
-            "Azimuth": azimuth_deg,
-            "Dip": channel.dip_deg,
-            "SampleRate": channel.rate_hz,
-        },
-    )
+    _set(element, Azimuth=azimuth_deg, Dip=channel.dip_deg, SampleRate=channel.rate_hz)
     if _sensor(element) != channel.sensor:
         _replace_text(element, "Sensor", "Description", channel.sensor)
     response = station.response_of(channel)

@@ -28,11 +28,11 @@ class CsvEncoder:
             return b""
         self._channels = self._channels or sorted({block.channel for block in blocks})
         columns = {channel: number for number, channel in enumerate(self._channels, 1)}
-        if stranger := next((block.channel for block in blocks if block.channel not in columns), None):
+        if unknown := next((block.channel for block in blocks if block.channel not in columns), None):
             raise SeiscoreError(
-                f"{stranger} starts after the table's header is written; save the stream first"
+                f"{unknown} starts after the table's header is written; save the stream first"
             )
-        text = [] if self._begun else [csv_line(["time", *self._channels]).rstrip("\r\n") + "\n"]
+        text = [] if self._begun else [csv_line(["time", *self._channels])]
         self._begun = True
         times_us = [_times_us(block) for block in blocks]
         rows_us = np.unique(np.concatenate(times_us))

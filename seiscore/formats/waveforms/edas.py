@@ -2,8 +2,8 @@
 
 import logging
 import struct
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,13 +25,13 @@ HIGHEST_RATE_HZ = (LONGEST_BODY - 6) // 9
 _SENT_ORDER = [0, 2, 1]  # Z, E, N
 
 
-@dataclass(frozen=True, slots=True)
-class Frame:
-    """A frame without its sync, length and checksum."""
+class SignalFlag(IntEnum):
+    """Which calibration signal drives the sensor during a data frame."""
 
-    sensor: int
-    command: int
-    body: bytes
+    NONE = 0
+    PULSE = 1
+    SINE = 2
+    RANDOM = 3
 
 
 def pack_frame(sensor: int, command: int, body: bytes) -> bytes:
@@ -44,8 +44,8 @@ def pack_frame(sensor: int, command: int, body: bytes) -> bytes:
     return SYNC + words + checksum.to_bytes(2, "little")
 
 
-def pack_data(sensor: int, second: int, samples: NDArray[np.int32], signal: int = 0) -> bytes:
-    """The data frame for one second of Z, N and E. `signal`: 0 none, 1 pulse, 2 sine, 3 pseudo-random."""
+def pack_data(sensor: int, second: int, samples: NDArray[np.int32], signal: int = SignalFlag.NONE) -> bytes:
+    """The data frame for one second of Z, N and E. `signal` is a `SignalFlag`."""
     values = np.ascontiguousarray(samples[_SENT_ORDER], "<i4").view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
     head = struct.pack("<3HIB", sensor, DATA_COMMAND, 8 + len(values) + len(values) % 2, second, signal)
     return pack_frame(sensor, DATA_COMMAND, head[6:] + bytes([-sum(head) % 256]) + values)
@@ -58,19 +58,15 @@ def looks_like_edas(head: bytes) -> bool:
 
 
 class EdasDecoder(FrameDecoder):
-    """Decodes data frames. Frames of any other command go to `on_frame`."""
+    """Decodes data frames. Frames of any other command are passed over."""
 
-    def __init__(self, options: FormatOptions, on_frame: Callable[[Frame], None] | None = None) -> None:
+    def __init__(self, options: FormatOptions) -> None:
         super().__init__()
-        self._options, self._on_frame = options, on_frame
+        self._options = options
         self._names: dict[tuple[int, int], list[str]] = {}
 
     def _parse(self, data: bytes, final: bool) -> tuple[list[Block], list[tuple[str, int, int]], int]:
-        runs, others, skipped, used = read_frames(data, final)
-        if self._on_frame:
-            for frame in others:
-                sensor, command = struct.unpack_from("<2H", frame, len(SYNC))
-                self._on_frame(Frame(sensor, command, frame[10:-2]))
+        runs, _, skipped, used = read_frames(data, final)
         blocks = []
         for sensor, second, rate, signal, samples in runs:
             if (sensor, rate) not in self._names:
@@ -129,7 +125,8 @@ class EdasEncoder(TriaxialEncoder):
         self, unit: int, start_ns: int, rate_hz: float, samples: NDArray[np.int32]
     ) -> list[tuple[int, bytes]]:
         parts = np.split(samples, samples.shape[1] // round(rate_hz), axis=1)
-        return [
-            (second * SECOND_NS, pack_data(unit, second, part, second in self._seconds))
-            for second, part in enumerate(parts, start_ns // SECOND_NS)
-        ]
+        frames = []
+        for second, part in enumerate(parts, start_ns // SECOND_NS):
+            signal = SignalFlag.PULSE if second in self._seconds else SignalFlag.NONE
+            frames.append((second * SECOND_NS, pack_data(unit, second, part, signal)))
+        return frames

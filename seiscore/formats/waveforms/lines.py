@@ -50,11 +50,8 @@ class LinesDecoder(FrameDecoder):
     def feed(self, data: bytes, arrival_ns: int | None = None) -> list[Block | Damage]:
         """Return the samples of every whole line."""
         if not (self._position or self._utf16) and (self._rest + data)[:2] in (b"\xff\xfe", b"\xfe\xff"):
-            self._utf16, data, self._rest = (
-                codecs.getincrementaldecoder("utf-16")("replace"),
-                self._rest + data,
-                b"",
-            )
+            self._utf16 = codecs.getincrementaldecoder("utf-16")("replace")
+            data, self._rest = self._rest + data, b""
         return super().feed(self._utf16.decode(data).encode() if self._utf16 else data, arrival_ns)
 
     def _parse(self, data: bytes, final: bool) -> tuple[list[Block], list[tuple[str, int, int]], int]:

@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -122,9 +122,7 @@ class MseedEncoder:
                     raise SeiscoreError(f"{block.channel} starts at {when}; miniSEED holds 1900 to 2200")
                 if run is not None:
                     records.append(self._pack(run, flush=True))
-                head = Block(
-                    block.channel, block.start_ns, block.rate_hz, block.samples[:0].copy(), block.flags
-                )
+                head = replace(block, samples=block.samples[:0].copy())
                 run = self._runs[block.channel] = _Run(head, [])
             run.waiting.append(block.samples)
             run.waiting_count += len(block.samples)

@@ -1,7 +1,7 @@
 """The table of waveform formats, which detection, `--format`, `--to` and the help all read."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from seiscore._kernels.codecs.mseed_scan import has_header
 from seiscore.errors import SeiscoreError, did_you_mean
@@ -129,8 +129,6 @@ class _DetectingDecoder:
 
     def _shifted(self, items: list[Block | Damage]) -> list[Block | Damage]:
         return [
-            Damage(item.reason, item.offset + self._dropped, item.length, item.channel)
-            if isinstance(item, Damage)
-            else item
-            for item in items
+            replace(one, offset=one.offset + self._dropped) if isinstance(one, Damage) else one
+            for one in items
         ]

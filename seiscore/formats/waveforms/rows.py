@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -36,9 +37,7 @@ def as_integers(block: Block, bits: int, rounding: bool, shift: int = 0) -> Bloc
             f"{block.channel} at {format_time(block.time_of(index), 3)}: "
             f"{samples[index]} is not an integer of {bits} bits; {remedy}"
         )
-    return Block(
-        block.channel, block.start_ns, block.rate_hz, samples.astype(np.int32, copy=False), block.flags
-    )
+    return replace(block, samples=samples.astype(np.int32, copy=False))
 
 
 class Rows:

@@ -29,10 +29,8 @@ _MILLISECOND_NS = 1_000_000
 
 def _byte_order(header: bytes) -> str | None:
     for order in "<>" if len(header) >= HEADER_BYTES else "":
-        (delta,), integers = (
-            struct.unpack_from(f"{order}f", header),
-            struct.unpack_from(f"{order}40i", header, 280),
-        )
+        (delta,) = struct.unpack_from(f"{order}f", header)
+        integers = struct.unpack_from(f"{order}40i", header, 280)
         if (
             integers[_NVHDR] in (6, 7)
             and integers[_NPTS] >= 0
@@ -125,10 +123,8 @@ class SacDecoder(FrameDecoder):
 
     def _begin(self, header: bytes, order: str) -> str | None:
         """Take in a header, or say why its samples cannot be used."""
-        floats, integers = (
-            np.frombuffer(header, f"{order}f4", 70),
-            struct.unpack_from(f"{order}40i", header, 280),
-        )
+        floats = np.frombuffer(header, f"{order}f4", 70)
+        integers = struct.unpack_from(f"{order}40i", header, 280)
         if integers[_IFTYPE] not in (_ITIME, _IXY, _UNDEFINED) or not integers[_LEVEN]:
             return "not an evenly sampled time series"
         year, day, hour, minute, second, millisecond = (0 if n == _UNDEFINED else n for n in integers[:6])
@@ -184,10 +180,8 @@ class SacSegment:
         self._count += len(samples)
         if len(finite := samples[np.isfinite(samples)]):
             self._sum += float(finite.sum(dtype=np.float64))
-            self._least, self._most = (
-                min(self._least, float(finite.min())),
-                max(self._most, float(finite.max())),
-            )
+            self._least = min(self._least, float(finite.min()))
+            self._most = max(self._most, float(finite.max()))
         return samples.tobytes()
 
     def header(self) -> bytes:
@@ -198,14 +192,8 @@ class SacSegment:
         if self._least <= self._most:
             floats[[_DEPMIN, _DEPMAX, _DEPMEN]] = self._least, self._most, self._sum / self._count
         when = to_datetime(self._start_ns)
-        integers[:6] = (
-            when.year,
-            when.timetuple().tm_yday,
-            when.hour,
-            when.minute,
-            when.second,
-            when.microsecond // 1000,
-        )
+        day, millisecond = when.timetuple().tm_yday, when.microsecond // 1000
+        integers[:6] = when.year, day, when.hour, when.minute, when.second, millisecond
         integers[[_NVHDR, _NPTS, _IFTYPE]] = 6, self._count, _ITIME
         integers[_IZTYPE] = 9  # timed from its start
         integers[_LEVEN:] = 1, 0, 1, 1, 0

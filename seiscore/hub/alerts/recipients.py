@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 from urllib.parse import urlsplit
 
-import numpy as np
-
 from seiscore.errors import SeiscoreError, missing_extra
 from seiscore.event import Event
 from seiscore.hub.alerts.alert import AlertKind
@@ -60,8 +58,8 @@ class Area:
         """Whether the event has an epicentre inside."""
         if event.latitude is None or event.longitude is None:
             return False
-        place = np.array([event.latitude]), np.array([event.longitude])
-        return bool(distance_azimuth(self.latitude, self.longitude, *place)[0][0] <= self.radius_km)
+        distance_km, _ = distance_azimuth(self.latitude, self.longitude, event.latitude, event.longitude)
+        return bool(distance_km <= self.radius_km)
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,12 +116,13 @@ class Recipient:
 
     def wants(self, event: Event) -> bool:
         """Whether this revision of an event meets every condition."""
-        if "event" not in self.on or event.stage == "withdrawn" or event.review == "rejected":
+        if "event" not in self.on or (self.final_only and event.stage != "final"):
             return False
-        if self.final_only and event.stage != "final":
-            return False
-        if self.min_magnitude is not None and (
-            event.magnitude is None or event.magnitude < self.min_magnitude
-        ):
-            return False
-        return self.area is None or self.area.holds(event)
+        return is_significant(event, self.min_magnitude) and (self.area is None or self.area.holds(event))
+
+
+def is_significant(event: Event, min_magnitude: float | None) -> bool:
+    """Whether an event is neither withdrawn nor rejected, and at least this large."""
+    if event.stage == "withdrawn" or event.review == "rejected":
+        return False
+    return min_magnitude is None or (event.magnitude is not None and event.magnitude >= min_magnitude)

@@ -12,7 +12,7 @@ from seiscore.times import SECOND_NS, to_ns
 
 WARM_UP_NS = 120 * SECOND_NS
 """A detector that has run this long no longer depends on where it started."""
-_SLOWEST_WAVE_KM_S = 3.0
+SLOWEST_WAVE_KM_S = 3.0
 _MAX_MUTES = 1000
 
 
@@ -24,8 +24,8 @@ class Mute(NamedTuple):
     end_ns: int
 
 
-class Science:
-    """Makes pipelines. Any thread may use it."""
+class PipelineFactory:
+    """Makes pipelines by the settings in force. Any thread may use it."""
 
     def __init__(self, config: Config, mutes: list[Mute]) -> None:
         self.config = config
@@ -47,7 +47,7 @@ class Science:
         if len(places):
             edge = places[np.argmax(distance_azimuth(places[0, 0], places[0, 1], *places.T)[0])]
             across_km = float(distance_azimuth(edge[0], edge[1], *places.T)[0].max())
-        return to_ns(min(60.0 + across_km / _SLOWEST_WAVE_KM_S, 900.0))
+        return to_ns(min(60.0 + across_km / SLOWEST_WAVE_KM_S, 900.0))
 
     def undecided_ns(self) -> int:
         """How far behind its data a pipeline may still have an event open."""
@@ -65,3 +65,6 @@ class Science:
         for mute in self.mutes:
             pipeline.mute(*mute)
         return pipeline
+
+
+Science = PipelineFactory

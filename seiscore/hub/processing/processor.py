@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 
 from seiscore.hub.config import Config
 from seiscore.hub.inbox import Inbox, block_bytes
-from seiscore.hub.processing.pipelines import WARM_UP_NS, Mute, Science
-from seiscore.hub.processing.publisher import EventKeeper
+from seiscore.hub.processing.pipelines import WARM_UP_NS, Mute, PipelineFactory
+from seiscore.hub.processing.publisher import EventPublisher
 from seiscore.hub.processing.reprocessor import Reprocessor, windows_of
 from seiscore.pipeline import Pipeline
 from seiscore.sources.sequence import SEISMIC_HZ, Sequencer
@@ -31,18 +31,18 @@ class Processor:
     """The thread in `run` owns the pipeline; everything else may be called from any thread."""
 
     def __init__(
-        self, science: Science, keeper: EventKeeper, reprocessor: Reprocessor, resumed: bool
+        self, pipelines: PipelineFactory, publisher: EventPublisher, reprocessor: Reprocessor, resumed: bool
     ) -> None:
-        self._science = science
-        self._keeper = keeper
+        self._pipelines = pipelines
+        self._publisher = publisher
         self._reprocessor = reprocessor
         self._inbox = Inbox[Block](QUEUE_BYTES, block_bytes)
         self._lock = threading.Lock()
         self._pipeline: Pipeline | None = None
-        self._config: Config = science.config
+        self._config: Config = pipelines.config
         self._mutes: tuple[Mute, ...] = ()
         self._taken: list[Block] = []
-        self._seam_wanted = resumed
+        self._redo_warm_up = resumed
         self._fed_at = self._behind_at = -math.inf
         self._readings: tuple[dict[str, float], dict[str, int]] = ({}, {})
         self.until_ns: int | None = None
@@ -56,7 +56,7 @@ class Processor:
     def put(self, blocks: Sequence[Block]) -> None:
         """Queue blocks without ever waiting. What does not fit is taken from the archive later."""
         seismic = [block for block in blocks if block.rate_hz >= SEISMIC_HZ]
-        if not seismic or not self._science.enabled:
+        if not seismic or not self._pipelines.enabled:
             return
         if self.first_ns is None:
             self.first_ns = min(block.start_ns for block in seismic)
@@ -64,7 +64,7 @@ class Processor:
             if not self.behind:
                 log.warning("processing has fallen behind; every sample is recorded, and is processed later")
             self._behind_at = time.monotonic()
-            self._later(lost, WARM_UP_NS)
+            self._reprocess_later(lost, WARM_UP_NS)
 
     @property
     def behind(self) -> bool:
@@ -89,7 +89,7 @@ class Processor:
 
     def run(self, stopping: threading.Event) -> None:
         """Process until told to stop, and then finish the events that are under way."""
-        sequencer = Sequencer(self._science.config.wait_s)
+        sequencer = Sequencer(self._pipelines.config.wait_s)
         more = False
         try:
             while True:
@@ -105,49 +105,51 @@ class Processor:
             self._pipeline = self.busy_since = None
             if self._taken:
                 start_ns = min(block.start_ns for block in self._taken)
-                self._reprocessor.request(start_ns - self._science.undecided_ns(), start_ns + 1, urgent=False)
-                self._later(self._taken)
-            self._seam_wanted = True
+                self._reprocessor.request(
+                    start_ns - self._pipelines.undecided_ns(), start_ns + 1, urgent=False
+                )
+                self._reprocess_later(self._taken)
+            self._redo_warm_up = True
             raise
 
     def _round(self, sequencer: Sequencer, last: bool) -> None:
         now = time.monotonic()
-        sequencer.wait_s = self._science.config.wait_s
+        sequencer.wait_s = self._pipelines.config.wait_s
         self._taken = self._inbox.take(about=_ROUND_BYTES)
         step = sequencer.step(self._taken, now, last)
         if step.restarted:
             self._finish()
-            self._seam_wanted, self.until_ns = True, None
-        self._later(step.out_of_order)
+            self._redo_warm_up, self.until_ns = True, None
+        self._reprocess_later(step.out_of_order)
         for start_ns, end_ns in windows_of(step.ahead):
             if start_ns < (step.until_ns or 0) + DAY_NS:  # the others may only be catching up
                 self._reprocessor.request_when_complete(start_ns, end_ns)
-        if not self._science.enabled or not (step.blocks or self._pipeline):
+        if not self._pipelines.enabled or not (step.blocks or self._pipeline):
             self._finish()
             return
         pipeline = self._current_pipeline()
         if step.blocks:
             self._fed_at = now
-            if self._seam_wanted:
+            if self._redo_warm_up:
                 # A fresh pipeline is blind at first, and knows nothing of what came just before.
                 start_ns = min(block.start_ns for block in step.blocks)
                 self._reprocessor.request_when_complete(start_ns, start_ns + WARM_UP_NS)
-                self._seam_wanted = False
+                self._redo_warm_up = False
             if self.until_ns is not None:
                 late_ns = self.until_ns - _LATE_NS
-                self._later(block for block in step.blocks if block.end_ns < late_ns)
+                self._reprocess_later(block for block in step.blocks if block.end_ns < late_ns)
             pipeline.feed(list(join(step.blocks)))
         if step.until_ns is not None and (step.blocks or step.until_ns != self.until_ns):
             for event in pipeline.advance(step.until_ns):
-                self._keeper.store(event, live=True)
+                self._publisher.store(event, live=True)
             self.until_ns = step.until_ns
         if last:
             self._finish()
 
     def _current_pipeline(self) -> Pipeline:
-        old, new, mutes = self._config, self._science.config, self._science.mutes
+        old, new, mutes = self._config, self._pipelines.config, self._pipelines.mutes
         if self._pipeline is None:
-            self._pipeline = self._science.pipeline(live=True)
+            self._pipeline = self._pipelines.pipeline(live=True)
         else:
             if new is not old and new.processing != old.processing:
                 self._pipeline.reconfigure(new.processing)
@@ -160,8 +162,8 @@ class Processor:
     def _finish(self) -> None:
         pipeline, self._pipeline = self._pipeline, None
         for event in pipeline.finish() if pipeline else ():
-            self._keeper.store(event, live=True)
+            self._publisher.store(event, live=True)
 
-    def _later(self, blocks: Iterable[Block], extra_ns: int = 0) -> None:
+    def _reprocess_later(self, blocks: Iterable[Block], extra_ns: int = 0) -> None:
         for start_ns, end_ns in windows_of(blocks):
             self._reprocessor.request(start_ns, end_ns + extra_ns, urgent=False)

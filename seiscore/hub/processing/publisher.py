@@ -29,17 +29,17 @@ class _Found:
     """Store it only if the catalogue still holds this revision."""
 
 
-class EventKeeper:
+class EventPublisher:
     """While the disk refuses, events wait in memory; their alerts go out all the same."""
 
-    def __init__(self, catalog: Catalog, alerts: Alerts, publish: Callable[[Event], None]) -> None:
+    def __init__(self, catalog: Catalog, alerts: Alerts, notify: Callable[[Event], None]) -> None:
         self._catalog = catalog
         self._alerts = alerts
-        self._publish = publish
+        self._notify = notify
         self._inbox = Inbox[_Found](_MAX_WAITING)
         self._waiting: deque[_Found] = deque(maxlen=_MAX_WAITING)
         self._picks_in_archive: dict[str, int] = {}
-        self._orphans: list[Event] = []
+        self._unfinished: list[Event] = []
         self._lock = threading.Lock()
         self._unstored = 0
         self.count = 0
@@ -59,13 +59,13 @@ class EventKeeper:
         """Take over the last run's events: send alerts that it did not get to, and note unfinished ones."""
         for event in self._catalog.query(EventQuery(start_ns=since_ns, order="-time", limit=100)):
             if event.stage == "preliminary":
-                self._orphans.append(event)
+                self._unfinished.append(event)
             self._alerts.announce(event)
 
     def settle(self, start_ns: int, end_ns: int) -> None:
         """Withdraw what the last run left preliminary in a window, unless it has been found again."""
-        for event in [event for event in self._orphans if start_ns <= event.time_ns < end_ns]:
-            self._orphans.remove(event)
+        for event in [event for event in self._unfinished if start_ns <= event.time_ns < end_ns]:
+            self._unfinished.remove(event)
             self._queue(_Found(replace(event, stage="withdrawn"), False, event.revision))
 
     def run(self, stopping: threading.Event) -> None:
@@ -117,7 +117,7 @@ class EventKeeper:
                 words = f"{headline(stored)} ({stored.stage}, revision {stored.revision} of {stored.id})"
                 log.log(logging.DEBUG if interim else logging.INFO, "%s", words)
                 self._alerts.announce(stored)
-                self._publish(stored)
+                self._notify(stored)
         return True
 
     def _add(self, found: _Found) -> Event | None:
@@ -133,3 +133,6 @@ class EventKeeper:
             if len(picks) > _MAX_REMEMBERED:
                 del picks[next(iter(picks))]
         return stored
+
+
+EventKeeper = EventPublisher

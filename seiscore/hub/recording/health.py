@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 MAX_CHANNELS = 20_000
 """More than one hub can process; only a stream of invented codes gets here."""
 _MAX_SPANS = 64
-_AHEAD_S = 2.0
+_AHEAD_NS = 2 * SECOND_NS
 
 
 @dataclass(slots=True)
@@ -47,7 +47,7 @@ class Health:
         self, blocks: Iterable[Block], source: str, every_s: float = 0.0
     ) -> tuple[list[Block], list[Block]]:
         """Count blocks. Returns those to record, and the parts of them that are not repeats."""
-        now, ahead_ns = time.monotonic(), time.time_ns() + round(_AHEAD_S * SECOND_NS)
+        now, ahead_ns = time.monotonic(), time.time_ns() + _AHEAD_NS
         taken, new = [], []
         with self._lock:
             for block in blocks:
@@ -61,7 +61,7 @@ class Health:
                     channel.rate_hz, channel.end_ns = block.rate_hz, block.end_ns
                     channel.samples += len(part.samples)
                     channel.clock = "coarse" if block.flags and Flag.COARSE_TIME in block.flags else "good"
-                    if channel.end_ns - SECOND_NS / block.rate_hz > ahead_ns:
+                    if block.time_of(len(block.samples) - 1) > ahead_ns:
                         channel.clock = "ahead"
         return taken, new
 

@@ -55,14 +55,14 @@ class Context(Protocol):
 
     @property
     def config(self) -> "Config":
-        """The settings in force, with `.inventory`, `.model`, `.delays` and `.resolve(path)`.
+        """The settings in force, with `.processing` and `.resolve(path)`.
 
         A reload replaces it, so ask again each time.
         """
 
     @property
     def folder(self) -> "DataFolder":
-        """The data folder, open for writing. Give samples to `submit` and events to `store` instead."""
+        """The data folder, open for writing. Give samples to `submit`, and `announce` stored events."""
 
     @property
     def state_path(self) -> Path:
@@ -82,9 +82,6 @@ class Context(Protocol):
 
     def sync(self, timeout_s: float = 30.0) -> bool:
         """Wait until all that was submitted would survive a power cut; False if the disk does not take it."""
-
-    def store(self, event: Event) -> None:
-        """Add an event to the catalogue, keep its waveforms and announce it."""
 
     def announce(self, event: Event) -> None:
         """Make known a revision that the service has put into the catalogue itself."""

@@ -5,6 +5,8 @@ import math
 import subprocess
 from dataclasses import dataclass
 
+from seiscore.times import to_ns
+
 log = logging.getLogger(__name__)
 
 _OWN_CLOCK = "7F7F0101"  # the `local` directive, by which chrony vouches for a clock that nothing steers
@@ -19,8 +21,8 @@ class Tracking:
     """The most that it can be off."""
     by_receiver: bool
     """Its reference is a receiver on this computer, not a server."""
-    updated_s: float
-    """When the reference was last heard, in seconds since 1970."""
+    updated_ns: int
+    """When the reference was last heard."""
 
 
 def parse_tracking(text: str) -> Tracking | None:
@@ -33,7 +35,8 @@ def parse_tracking(text: str) -> Tracking | None:
     except ValueError:
         return None
     error_s = abs(offset_s) + dispersion_s + delay_s / 2  # the bound that chronyc(1) gives
-    return Tracking(error_s, fields[2] == "1", updated_s) if 0 <= error_s < math.inf else None
+    updated_ns = to_ns(updated_s) if abs(updated_s) < 1e10 else 0  # what is no date counts as long ago
+    return Tracking(error_s, fields[2] == "1", updated_ns) if 0 <= error_s < math.inf else None
 
 
 def ask_chrony() -> Tracking | None:

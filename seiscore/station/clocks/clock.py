@@ -3,11 +3,13 @@
 import logging
 import threading
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 from seiscore.station.clocks.chrony import Tracking
 from seiscore.station.protocol.messages import TimeSource
 from seiscore.times import SECOND_NS
+from seiscore.waveform import Block, Flag
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +18,7 @@ GPS_ERROR_S = 0.002
 NMEA_ERROR_S = 0.5
 """A sentence comes at some time within the second that it names."""
 
-_PULSES_LOST_S = 120.0
+_PULSES_LOST_NS = 120 * SECOND_NS
 _REPORT_LIFE_NS = 30 * SECOND_NS
 _DRIFT = 1e-4  # of a cheap crystal in the cold
 _WORDS: dict[TimeSource, str] = {
@@ -34,6 +36,11 @@ class Reading(NamedTuple):
     """UTC minus the monotonic clock."""
     source: TimeSource
     error_s: float | None
+
+    def flagged(self, block: Block) -> Block:
+        """A block that was dated by this reading, marked as coarsely timed unless GPS steers."""
+        coarse = Flag.NONE if self.source == "gps" else Flag.COARSE_TIME
+        return replace(block, flags=block.flags & ~Flag.COARSE_TIME | coarse)
 
 
 class Clock:
@@ -73,7 +80,7 @@ class Clock:
         if report is None or steady_ns - report[0] > _REPORT_LIFE_NS:
             return None
         tracking = report[1]
-        pulsed = tracking.by_receiver and abs(system_ns / SECOND_NS - tracking.updated_s) < _PULSES_LOST_S
+        pulsed = tracking.by_receiver and abs(system_ns - tracking.updated_ns) < _PULSES_LOST_NS
         source: TimeSource = "gps" if pulsed and tracking.error_s <= GPS_ERROR_S else "system"
         return Reading(system_ns - steady_ns, source, tracking.error_s)
 
@@ -84,7 +91,7 @@ class Clock:
             return None
         # The least delayed one is the nearest to the truth; one far from the median is simply wrong.
         offsets_ns = sorted(offset_ns for _, offset_ns in self._sentences)
-        limit_ns = offsets_ns[(len(offsets_ns) - 1) // 2] + 0.9 * SECOND_NS
+        limit_ns = offsets_ns[(len(offsets_ns) - 1) // 2] + 9 * SECOND_NS // 10
         return Reading(max(one for one in offsets_ns if one <= limit_ns), "nmea", NMEA_ERROR_S)
 
     def _running_free(self, steady_ns: int, system_ns: int) -> Reading:

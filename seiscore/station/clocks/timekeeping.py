@@ -21,7 +21,7 @@ _SILENCE_S = 60.0
 _GPSD_WATCH = b'?WATCH={"enable":true,"nmea":true};\n'
 
 
-class Timekeeper:
+class ClockSync:
     """`settings` gives those in force, so that a reprogrammed station needs no new threads."""
 
     def __init__(self, settings: Callable[[], StationSettings]) -> None:

@@ -10,19 +10,19 @@ from seiscore.station.protocol.caller import Caller
 from seiscore.station.protocol.frames import Frame
 from seiscore.station.protocol.messages import SPAN, Address, Command, Page, Reply, Status, signature
 
-PATIENCE_S = 30.0
+REPLY_TIMEOUT_S = 30.0
 _SLICE_S = 0.25
 
 
 class Client:
     """Each method waits for its reply, and raises `OSError` if the line fails or none comes."""
 
-    def __init__(self, line: Line, stopping: threading.Event, patience_s: float = PATIENCE_S) -> None:
+    def __init__(self, line: Line, stopping: threading.Event, timeout_s: float = REPLY_TIMEOUT_S) -> None:
         self.address = Address()
         """What has not been read yet. It holds after `status` or `seek`."""
         self._line = line
         self._stopping = stopping
-        self._patience_s = patience_s
+        self._timeout_s = timeout_s
         self._caller = Caller()
 
     @property
@@ -71,7 +71,7 @@ class Client:
         return page
 
     def _exchange(self, command: Command, body: bytes = b"", expected_page: int | None = None) -> Frame:
-        caller, deadline, heard = self._caller, time.monotonic() + self._patience_s, False
+        caller, deadline, heard = self._caller, time.monotonic() + self._timeout_s, False
         caller.ask(command, body, expected_page)
         while caller.reply is None:
             now = time.monotonic()
@@ -79,9 +79,7 @@ class Client:
                 raise LineError("stopped")
             if now > deadline:
                 what = "bytes come, but no reply" if heard else "no reply"
-                raise LineError(
-                    f"{what} in {self._patience_s:g} s; check the station, the line and its speed"
-                )
+                raise LineError(f"{what} in {self._timeout_s:g} s; check the station, the line and its speed")
             if data := caller.outgoing(now):
                 self._line.write(data)
             if data := self._line.read(min(max(caller.due - now, 0.0), _SLICE_S)):

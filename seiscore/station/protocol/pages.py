@@ -59,7 +59,7 @@ class Pager:
     def __init__(self) -> None:
         self._channels: dict[str, _Channel] = {}
         self._scanner = RecordScanner()
-        self._complaint = ""
+        self._last_warned = ""
 
     def feed(self, blocks: Iterable[Block], now: float) -> list[FilledPage]:
         """The pages that these blocks fill."""
@@ -71,9 +71,9 @@ class Pager:
             try:
                 records = channel.encoder.encode([channel.snapped(block)])
             except SeiscoreError as error:  # a date that miniSEED cannot hold
-                if self._complaint != block.channel:
+                if self._last_warned != block.channel:
                     log.warning("%s; those samples are left out", error)
-                self._complaint = block.channel
+                self._last_warned = block.channel
                 continue
             channel.given += len(block.samples)
             channel.waiting.append((now, channel.given))

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.base import FormatOptions
-from seiscore.formats.waveforms.edas import EdasDecoder, Frame, pack_frame
+from seiscore.formats.waveforms.edas import EdasDecoder, pack_frame
 from seiscore.times import SECOND_NS, to_datetime
 from seiscore.waveform import Block, Flag
 from tests.formats.waveforms.streams import OPTIONS, START_NS, decode, encode, joined, sensor
@@ -119,11 +119,10 @@ def test_edas_sensor_b_calibration_and_an_odd_rate():
     assert encode("edas", blocks) == b"".join(plain_edas(blocks, signal=1))
 
 
-def test_edas_hands_other_frames_to_its_owner():
-    frames = []
+def test_edas_passes_over_other_frames_without_reporting_damage():
     assert pack_frame(0, 0x7777, bytes(6)) == ACKNOWLEDGEMENT
-    assert EdasDecoder(OPTIONS, frames.append).feed(ACKNOWLEDGEMENT) == []
-    assert frames == [Frame(0, 0x7777, bytes(6))]
+    decoder = EdasDecoder(OPTIONS)
+    assert decoder.feed(ACKNOWLEDGEMENT) + decoder.finish() == []
 
 
 @pytest.mark.data

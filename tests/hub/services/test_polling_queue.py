@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
 from seiscore.hub.services.polling.progress import Progress
-from seiscore.hub.services.polling.queue import Errand, PollQueue, Request
-from seiscore.hub.services.polling.requests import Desk
+from seiscore.hub.services.polling.queue import ManualCommand, PollQueue, Request
+from seiscore.hub.services.polling.requests import ControlHandlers
 from seiscore.hub.services.polling.service import event_window
 from seiscore.hub.services.polling.settings import PolledStation, Settings
 from seiscore.network.stations import Station
@@ -44,9 +44,9 @@ def test_events_go_first_then_staff_centres_others_and_the_schedule_also_after_a
         queue.request(window(key, priority, code))
     queue.save()
     queue, served = PollQueue(SETTINGS, tmp_path / "polling.json"), []
-    queue.send(Errand("XX.B", Instruction("status"), time.time_ns()))
+    queue.send(ManualCommand("XX.B", Instruction("status"), time.time_ns()))
     for _ in range(6):
-        if isinstance(job := queue.next_job(CODES), Errand):
+        if isinstance(job := queue.next_job(CODES), ManualCommand):
             job.outcome.set_result({})
         else:
             queue.settle(job, complete=True)
@@ -76,14 +76,17 @@ def test_no_call_is_made_for_a_window_that_the_hub_has_or_that_is_not_over(queue
 
 
 def test_an_order_fails_with_the_reason_when_its_station_stays_out_of_reach(queue):
-    desk, order = Desk(queue), {"stations": "XX.A", "start_ns": 0, "end_ns": 2**62, "key": "order-7"}
-    assert desk.poll(order)["state"] == "waiting"
+    handlers, order = (
+        ControlHandlers(queue),
+        {"stations": "XX.A", "start_ns": 0, "end_ns": 2**62, "key": "order-7"},
+    )
+    assert handlers.poll(order)["state"] == "waiting"
     queue.stations["XX.A"].problem = "nobody answered"
     assert queue.tidy() == []
     request = queue.request(window("asked order-7", 1))
     request.asked_ns = request.due_ns = time.time_ns() - 101 * SECOND_NS
     assert queue.tidy() == [request]
-    assert desk.poll(order) == {"state": "failed", "note": "XX.A: nobody answered", "key": "order-7"}
+    assert handlers.poll(order) == {"state": "failed", "note": "XX.A: nobody answered", "key": "order-7"}
 
 
 @given(st.lists(st.tuples(st.integers(0, 40), st.integers(0, 8))))

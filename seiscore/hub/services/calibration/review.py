@@ -31,7 +31,7 @@ _USUAL_PULSE = round(0.65 * FULL_SCALE)
 _FLAG_SLACK_S = 2.5  # flags come by the second, at both ends
 
 
-class Reviewer:
+class CalibrationAnalyser:
     """Knows what to expect of each channel, and holds a calibration against that."""
 
     def __init__(self, hub: Context, settings: Settings) -> None:
@@ -74,8 +74,8 @@ class Reviewer:
             add_calibration(self._hub.folder.path, record)
             log.info("%s", describe(record))
             # One spoilt record is an earthquake or a lorry; two in a row need someone's attention.
-            excused = record["verdict"] == "unusable" and not (before and before[0]["verdict"] == "unusable")
-            if record["verdict"] != "sound" and not excused:
+            isolated = record["verdict"] == "unusable" and not (before and before[0]["verdict"] == "unusable")
+            if record["verdict"] != "sound" and not isolated:
                 faults.append({name: value for name, value in record.items() if name != "response"})
         if faults:
             subject = f"Calibration of {run.sensor}?: {faults[0]['verdict']}: {faults[0]['detail']}"

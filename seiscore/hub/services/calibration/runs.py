@@ -51,6 +51,10 @@ class Run:
         """Whether a flagged frame of this time belongs to it."""
         return self.start_ns - EARLY_NS <= time_ns < self.end_ns
 
+    def overlaps(self, other: "Run") -> bool:
+        """Whether both need the same sensor at the same time."""
+        return self.sensor == other.sensor and self.start_ns < other.end_ns and other.start_ns < self.end_ns
+
     def repeated(self, after_ns: int) -> "Run":
         """The next time after a moment that the digitiser's timer runs it."""
         every_ns = self.every_hours * HOUR_NS

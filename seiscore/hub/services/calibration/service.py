@@ -5,7 +5,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from statistics import median_low
 
 from seiscore.calibrate.frames import Command
@@ -14,7 +14,7 @@ from seiscore.errors import SeiscoreError
 from seiscore.event import Record
 from seiscore.hub.alerts.alert import Alert
 from seiscore.hub.services.calibration.request import CONTROL_COMMAND, Request, sent_record
-from seiscore.hub.services.calibration.review import Reviewer, describe
+from seiscore.hub.services.calibration.review import CalibrationAnalyser, describe
 from seiscore.hub.services.calibration.runs import EARLY_NS, Run
 from seiscore.hub.services.calibration.settings import Scheduled, Settings, names_sensor
 from seiscore.hub.services.contract import Context
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 # Commands go out this early, on the digitisers' timers, so that all start at the same moment.
 _LEAD_NS = 60 * SECOND_NS
 # A sensor that falls silent is reviewed with what there is, once the network is this far past.
-_PATIENCE_NS = HOUR_NS
+_SILENCE_TIMEOUT_NS = HOUR_NS
 _LINES_AT_ONCE = 32
 _MAX_STATUS_LINES = 20
 
@@ -45,10 +45,10 @@ def run(hub: Context, settings: Settings) -> None:
         ThreadPoolExecutor(1, "calibration-review") as reviews,
         ThreadPoolExecutor(1, "calibration-send") as sends,
     ):
-        calibrator = _Calibrator(hub, settings, reviews, sends)
-        hub.answer(CONTROL_COMMAND, calibrator.answer)
+        scheduler = _CalibrationScheduler(hub, settings, reviews, sends)
+        hub.answer(CONTROL_COMMAND, scheduler.answer)
         while not hub.stopping.is_set():
-            calibrator.step(blocks.take())
+            scheduler.step(blocks.take())
             hub.stopping.wait(0.25)
 
 
@@ -60,29 +60,22 @@ class _Sensor:
     end_ns: int
 
 
-@dataclass(slots=True)
-class _Memory:
-    """What `_Calibrator.lock` guards."""
-
-    runs: list[Run]
-    planned_ns: int | None
-    """The schedule has been turned into runs up to here."""
-    sensors: dict[str, _Sensor] = field(default_factory=dict)
-    in_review: list[Run] = field(default_factory=list)
-
-
-class _Calibrator:
+class _CalibrationScheduler:
     """Time is the data's: that of the sensor concerned, or of the network's middle sensor."""
 
     def __init__(
         self, hub: Context, settings: Settings, reviews: ThreadPoolExecutor, sends: ThreadPoolExecutor
     ):
         self._hub, self._settings, self._reviews, self._sends = hub, settings, reviews, sends
-        self._reviewer = Reviewer(hub, settings)
-        self._lock = threading.RLock()
+        self._analyser = CalibrationAnalyser(hub, settings)
         self._tasks: list[Future[None]] = []
         state = load_state(hub.state_path)
-        self._known = _Memory([Run.from_state(one) for one in state.get("runs", [])], state.get("planned_ns"))
+        self._lock = threading.RLock()  # guards all that follows
+        self._runs = [Run.from_state(one) for one in state.get("runs", [])]
+        self._in_review: list[Run] = []
+        self._sensors: dict[str, _Sensor] = {}
+        self._planned_ns: int | None = state.get("planned_ns")
+        """The schedule has been turned into runs up to here."""
         self._report()
 
     def step(self, blocks: Sequence[Block]) -> None:
@@ -94,46 +87,46 @@ class _Calibrator:
             for block in blocks:
                 if block.rate_hz >= SEISMIC_HZ:
                     self._see(block)
-            if blocks and self._known.sensors and (self._known.runs or self._settings.schedule):
-                now_ns = median_low(sensor.end_ns for sensor in self._known.sensors.values())
+            if blocks and self._sensors and (self._runs or self._settings.schedule):
+                now_ns = median_low(sensor.end_ns for sensor in self._sensors.values())
                 self._plan(now_ns)
                 self._advance(now_ns)
 
     def _see(self, block: Block) -> None:
         code = sensor_of(block.channel)
-        sensor = self._known.sensors.setdefault(code, _Sensor(block.channel, block.rate_hz, block.end_ns))
+        sensor = self._sensors.setdefault(code, _Sensor(block.channel, block.rate_hz, block.end_ns))
         sensor.rate_hz, sensor.end_ns = block.rate_hz, block.end_ns
         if not block.flags & Flag.CALIBRATION:
             return
-        runs = [one for one in self._known.runs if one.sensor == code and one.takes(block.start_ns)]
+        runs = [one for one in self._runs if one.sensor == code and one.takes(block.start_ns)]
         if not runs:
             runs = [Run(code, block.start_ns, None, to_ns(settling_s(self._period_s(sensor))))]
-            self._known.runs += runs
+            self._runs += runs
         latest = max(runs, key=lambda one: one.start_ns)
         first_ns, last_ns = latest.flagged_ns or (block.start_ns, block.end_ns)
         latest.flagged_ns = min(first_ns, block.start_ns), max(last_ns, block.end_ns)
 
     def _period_s(self, sensor: _Sensor) -> float:
-        return self._reviewer.expected(sensor.channel, sensor.end_ns).free_period_s or 1.0
+        return self._analyser.expected(sensor.channel, sensor.end_ns).free_period_s or 1.0
 
     def _new_run(self, code: str, asked: SignalSettings, start_ns: int, period_s: float | None = None) -> Run:
-        sensor = self._known.sensors[code]
+        sensor = self._sensors[code]
         period_s = period_s or self._period_s(sensor)
         return Run(code, start_ns, asked.build(period_s, sensor.rate_hz), to_ns(settling_s(period_s)))
 
     def _number(self, code: str) -> int | None:
-        channel, sources = self._known.sensors[code].channel, self._hub.config.sources
+        channel, sources = self._sensors[code].channel, self._hub.config.sources
         numbers = (sensor_number(channel, source.options.units) for source in sources)
         return next((number for number in numbers if number is not None), None)
 
     def _plan(self, now_ns: int) -> None:
         """Turn what the schedule has in the next minute into runs. A time that has passed is left out."""
-        planned_ns = self._known.planned_ns
+        planned_ns = self._planned_ns
         since_ns = planned_ns if planned_ns is not None and 0 <= planned_ns - now_ns < HOUR_NS else now_ns
-        self._known.planned_ns = max(since_ns, now_ns + _LEAD_NS)
+        self._planned_ns = max(since_ns, now_ns + _LEAD_NS)
         for entry in self._settings.schedule:
-            if (due_ns := entry.next_ns(since_ns)) <= self._known.planned_ns:
-                for code, sensor in self._known.sensors.items():
+            if (due_ns := entry.next_ns(since_ns)) <= self._planned_ns:
+                for code, sensor in self._sensors.items():
                     if names_sensor(entry.stations, sensor.channel):
                         self._schedule(code, entry, due_ns)
                 self._save()
@@ -144,22 +137,17 @@ class _Calibrator:
         if new.to_send and self._number(code) is None:
             log.debug("%s has no unit number, and is not calibrated", code)
             return
-        for other in sorted(self._known.runs, key=lambda one: one.start_ns):
-            if (
-                new.to_send
-                and other.sensor == code
-                and other.start_ns < new.end_ns
-                and new.start_ns < other.end_ns
-            ):
+        for other in sorted(self._runs, key=lambda one: one.start_ns):
+            if new.to_send and new.overlaps(other):
                 new.start_ns = (other.end_ns + new.settling_ns) // SECOND_NS * SECOND_NS
-        self._known.runs.append(new)
+        self._runs.append(new)
 
     def _advance(self, now_ns: int) -> None:
         due, over = [], []
-        for one in self._known.runs:
-            sensor = self._known.sensors.get(one.sensor)
-            own_ns = sensor.end_ns if sensor else now_ns - _PATIENCE_NS
-            if own_ns > one.end_ns + SECOND_NS or now_ns > one.end_ns + _PATIENCE_NS:
+        for one in self._runs:
+            sensor = self._sensors.get(one.sensor)
+            own_ns = sensor.end_ns if sensor else now_ns - _SILENCE_TIMEOUT_NS
+            if own_ns > one.end_ns + SECOND_NS or now_ns > one.end_ns + _SILENCE_TIMEOUT_NS:
                 over.append(one)
             elif one.start_ns - _LEAD_NS <= max(now_ns, own_ns):
                 # Flagged frames keep themselves out; what is needed is the swing after the last of them.
@@ -169,11 +157,11 @@ class _Calibrator:
                     one.to_send = False
                     due.append((one, Command(number, one.signal, one.start_ns)))
         for one in over:
-            self._known.runs.remove(one)
+            self._runs.remove(one)
             if one.every_hours:
-                self._known.runs.append(one.repeated(now_ns))
+                self._runs.append(one.repeated(now_ns))
             if one.confirmed or one.flagged_ns:
-                self._known.in_review.append(one)
+                self._in_review.append(one)
                 self._tasks.append(self._reviews.submit(self._review, one))
         if due:
             self._tasks.append(self._sends.submit(self._send_scheduled, due))
@@ -187,20 +175,20 @@ class _Calibrator:
 
     def _save(self) -> None:
         with self._lock:
-            runs = [one.to_state() for one in (*self._known.runs, *self._known.in_review)]
-            save_state(self._hub.state_path, {"runs": runs, "planned_ns": self._known.planned_ns})
+            runs = [one.to_state() for one in (*self._runs, *self._in_review)]
+            save_state(self._hub.state_path, {"runs": runs, "planned_ns": self._planned_ns})
 
     def _review(self, one: Run) -> None:
         if self._hub.stopping.is_set():
             return  # it is in the saved state, for the next start
         one.every_hours = 0
         try:
-            self._reviewer.review(one)
+            self._analyser.review(one)
         finally:
             with self._lock:
-                self._known.in_review.remove(one)
+                self._in_review.remove(one)
             self._save()
-        if not self._known.in_review:
+        if not self._in_review:
             self._report()
 
     def _report(self) -> None:
@@ -255,15 +243,15 @@ class _Calibrator:
                 self._check_free(new)
             for new, command in orders:
                 if command.start_ns is not None:
-                    self._known.runs[:] = [old for old in self._known.runs if not _same_timer(old, new)]
-                self._known.runs.append(new)
+                    self._runs[:] = [old for old in self._runs if not _same_timer(old, new)]
+                self._runs.append(new)
                 self._mute(new)
         return {"results": self._send(orders, request.timeout_s, request.tries)}
 
     def _asked_for(self, request: Request) -> dict[str, int]:
         numbers = {
             code: number
-            for code, sensor in sorted(self._known.sensors.items())
+            for code, sensor in sorted(self._sensors.items())
             if (number := self._number(code)) is not None
             and request.sensor in ("both", "AB"[number % 2])
             and (names_sensor(request.stations, sensor.channel) or number - number % 2 == request.unit)
@@ -277,7 +265,7 @@ class _Calibrator:
         return numbers
 
     def _order(self, code: str, number: int, request: Request) -> tuple[Run, Command]:
-        now_ns = self._known.sensors[code].end_ns
+        now_ns = self._sensors[code].end_ns
         new = self._new_run(code, request.asked, request.timer_ns or now_ns, request.free_period_s)
         assert new.signal
         command = Command(number, new.signal, request.timer_ns, request.every_hours)
@@ -289,10 +277,9 @@ class _Calibrator:
         return new.repeated(now_ns) if new.start_ns < now_ns else new, command
 
     def _check_free(self, new: Run) -> None:
-        for other in self._known.runs:
+        for other in self._runs:
             live = other.confirmed or other.flagged_ns or other.to_send
-            overlaps = other.start_ns < new.end_ns and new.start_ns < other.end_ns
-            if other.sensor == new.sensor and live and overlaps and not _same_timer(other, new):
+            if live and new.overlaps(other) and not _same_timer(other, new):
                 until = format_time(other.end_ns, 0)
                 raise SeiscoreError(f"{new.sensor}? is being calibrated until {until}; send it after that")
 

@@ -11,7 +11,7 @@ from seiscore.errors import SeiscoreError
 from seiscore.hub.alerts.alert import Alert
 from seiscore.hub.services.contract import Context
 from seiscore.hub.services.polling.progress import Progress
-from seiscore.hub.services.polling.queue import EVENT_PRIORITY, Errand, Job, Polled, PollQueue, Request
+from seiscore.hub.services.polling.queue import Job, ManualCommand, Polled, PollQueue, Priority, Request
 from seiscore.sources.lines.base import Line
 from seiscore.station.calls import call, line_url
 from seiscore.station.protocol.client import Client
@@ -63,13 +63,13 @@ class PollingLine:
                     station.backoff.reset()
                     job = self._queue.next_job(self._codes, calling=code)
         except (OSError, SeiscoreError) as error:
-            if isinstance(job, Errand) and job.station == code and _claim(job):
+            if isinstance(job, ManualCommand) and job.station == code and _claim(job):
                 job.outcome.set_exception(SeiscoreError(f"{code}: {error}"))
             if not self._stopping.is_set():
                 self._failed(station, str(error), made_progress=station.pages > pages)
         finally:
             station.calling = False
-            if isinstance(job, Errand) and job.outcome.running():
+            if isinstance(job, ManualCommand) and job.outcome.running():
                 job.outcome.set_exception(SeiscoreError(f"{code}: polling has crashed; see seiscore.log"))
 
     def _open(self, station: Polled) -> AbstractContextManager[Line]:
@@ -113,7 +113,7 @@ class PollingLine:
         until_ns = None if status.recorded_until_ns is None else min(status.recorded_until_ns, began_ns)
         if request.everything:
             station.progress = replace(station.progress, until_ns=until_ns, polled_ns=began_ns)
-        elif request.priority == EVENT_PRIORITY:
+        elif request.priority == Priority.EVENT:
             self._hub.reprocess(request.start_ns, request.end_ns)
         covered_ns = max(until_ns or 0, began_ns - _OVERDUE_NS)
         self._queue.settle(request, complete=request.everything or covered_ns >= request.end_ns)
@@ -153,7 +153,7 @@ class PollingLine:
         finally:
             self._submit(station, pages)
             self._note(station, progress)
-            self._mourn(station, lost)
+            self._report_lost(station, lost)
 
     def _submit(self, station: Polled, pages: list[bytes]) -> None:
         if pages:
@@ -172,7 +172,7 @@ class PollingLine:
         station.progress = progress
         self._queue.save()
 
-    def _mourn(self, station: Polled, lost: int) -> None:
+    def _report_lost(self, station: Polled, lost: int) -> None:
         if lost:
             station.lost_pages += lost
             code = station.settings.station
@@ -182,7 +182,7 @@ class PollingLine:
             )
 
 
-def _claim(errand: Errand) -> bool:
+def _claim(command: ManualCommand) -> bool:
     """False if it is over, or whoever asked has stopped waiting."""
-    outcome = errand.outcome
+    outcome = command.outcome
     return outcome.running() or (not outcome.done() and outcome.set_running_or_notify_cancel())

@@ -6,6 +6,7 @@ import time
 from collections.abc import Collection, Iterator
 from concurrent.futures import Future
 from dataclasses import asdict, dataclass, field, replace
+from enum import IntEnum
 from pathlib import Path
 from typing import Literal
 
@@ -20,13 +21,20 @@ from seiscore.times import EARLIEST_NS, HOUR_NS, LATEST_NS, SECOND_NS, to_ns
 
 log = logging.getLogger(__name__)
 
-EVENT_PRIORITY, STAFF_PRIORITY, SCHEDULE_PRIORITY = 0, 1, 10
 MAX_REQUESTS = 20_000
 
 _REMEMBERED_NS = HOUR_NS
 _GROWTH_NS = 10 * SECOND_NS  # a revised event's window that reaches further than this is fetched again
 _FIRST_CALL_NS = 300 * SECOND_NS  # after a start; any later, and the station would count as silent
 _SETTLE_NS = 3 * SECOND_NS
+
+
+class Priority(IntEnum):
+    """The lowest goes first. A request by hand may have any number from `MANUAL` to below `SCHEDULE`."""
+
+    EVENT = 0
+    MANUAL = 1
+    SCHEDULE = 10
 
 
 @dataclass(slots=True, eq=False)
@@ -36,7 +44,6 @@ class Request:
     station: str
     key: str
     priority: int
-    """The lowest goes first."""
     asked_ns: int
     start_ns: int = EARLIEST_NS
     end_ns: int = LATEST_NS
@@ -52,17 +59,17 @@ class Request:
 
 
 @dataclass(slots=True, eq=False)
-class Errand:
+class ManualCommand:
     """A command by hand, for which someone waits."""
 
     station: str
     instruction: Instruction
     asked_ns: int
-    priority: float = STAFF_PRIORITY - 0.5  # it is over in a moment, so it goes before the staff's windows
+    priority: float = Priority.MANUAL - 0.5  # it is over in a moment, so it goes before manual windows
     outcome: "Future[Record]" = field(default_factory=Future)
 
 
-Job = Request | Errand
+Job = Request | ManualCommand
 
 
 @dataclass(slots=True)
@@ -101,7 +108,7 @@ class PollQueue:
             )
             for one in settings.station
         }
-        self._errands: list[Errand] = []
+        self._commands: list[ManualCommand] = []
         self._requests: dict[str, dict[str, Request]] = {code: {} for code in self.stations}
         for request in (Request(**stored) for stored in state.get("requests", ())):
             if request.station in self.stations:
@@ -113,7 +120,7 @@ class PollQueue:
         with self._changed:
             if old := self._requests[new.station].get(new.key):
                 grown_ns = max(old.start_ns - new.start_ns, new.end_ns - old.end_ns)
-                if new.priority != EVENT_PRIORITY or grown_ns <= _GROWTH_NS:
+                if new.priority != Priority.EVENT or grown_ns <= _GROWTH_NS:
                     return old
                 new.start_ns, new.end_ns = min(new.start_ns, old.start_ns), max(new.end_ns, old.end_ns)
             elif sum(map(len, self._requests.values())) >= MAX_REQUESTS:
@@ -126,10 +133,10 @@ class PollQueue:
             self._changed.notify_all()
         return new
 
-    def send(self, errand: Errand) -> None:
+    def send(self, command: ManualCommand) -> None:
         """Queue a command."""
         with self._changed:
-            self._errands.append(errand)
+            self._commands.append(command)
             self._changed.notify_all()
 
     def next_job(
@@ -205,18 +212,18 @@ class PollQueue:
     def close(self) -> None:
         """Turn away the commands that still wait."""
         with self._changed:
-            for errand in self._errands:
-                errand.outcome.cancel()
+            for command in self._commands:
+                command.outcome.cancel()
 
     def _ready(self, codes: Collection[str]) -> Iterator[Job]:
-        self._errands = [errand for errand in self._errands if not errand.outcome.done()]
-        yield from (errand for errand in self._errands if errand.station in codes)
+        self._commands = [command for command in self._commands if not command.outcome.done()]
+        yield from (command for command in self._commands if command.station in codes)
         now_ns = time.time_ns()
         for code in (code for code in codes if self.stations[code].call_at <= time.monotonic()):
             own = self._requests[code].values()
             yield from (request for request in own if request.state == "waiting" and request.due_ns <= now_ns)
             if (due_ns := self.next_poll_ns(code)) is not None and due_ns <= now_ns:
-                yield Request(code, "", SCHEDULE_PRIORITY, due_ns)
+                yield Request(code, "", Priority.SCHEDULE, due_ns)
 
 
 def _progress(stored: Record) -> Progress:

@@ -8,12 +8,12 @@ from fnmatch import fnmatchcase
 
 from seiscore.errors import SeiscoreError, did_you_mean
 from seiscore.event import Record
-from seiscore.hub.services.polling.queue import SCHEDULE_PRIORITY, STAFF_PRIORITY, Errand, PollQueue, Request
+from seiscore.hub.services.polling.queue import ManualCommand, PollQueue, Priority, Request
 from seiscore.settings import from_table
 from seiscore.station.protocol.by_hand import Instruction
 from seiscore.times import EARLIEST_NS, LATEST_NS, format_time
 
-ERRAND_WAIT_S = 180.0
+COMMAND_WAIT_S = 180.0
 """How long a command waits for its line."""
 
 
@@ -22,19 +22,19 @@ class _Poll:
     stations: tuple[str, ...]
     start_ns: int | None = None
     end_ns: int | None = None
-    priority: int = STAFF_PRIORITY
+    priority: int = Priority.MANUAL
     key: str | None = None
 
     def __post_init__(self) -> None:
-        if not STAFF_PRIORITY <= self.priority < SCHEDULE_PRIORITY:
-            raise SeiscoreError(f"priority must be from {STAFF_PRIORITY} to {SCHEDULE_PRIORITY - 1}")
+        if not Priority.MANUAL <= self.priority < Priority.SCHEDULE:
+            raise SeiscoreError(f"priority must be from {Priority.MANUAL} to {Priority.SCHEDULE - 1}")
         if (self.start_ns is None) != (self.end_ns is None):
             raise SeiscoreError("a window needs both its start and its end")
         if self.start_ns is not None and not EARLIEST_NS <= self.start_ns < (self.end_ns or 0) <= LATEST_NS:
             raise SeiscoreError("the window ends before it starts")
 
 
-class Desk:
+class ControlHandlers:
     """Each public method is the handler of the control request of its name."""
 
     def __init__(self, queue: PollQueue) -> None:
@@ -70,14 +70,14 @@ class Desk:
         if code.upper() not in known:
             raise SeiscoreError(f"the hub polls no station {code!r}; {did_you_mean(code, known.values())}")
         own = {name: value for name, value in arguments.items() if name != "station"}
-        errand = Errand(known[code.upper()], from_table(Instruction, own, code), time.time_ns())
-        self._queue.send(errand)
+        command = ManualCommand(known[code.upper()], from_table(Instruction, own, code), time.time_ns())
+        self._queue.send(command)
         try:
             try:
-                return errand.outcome.result(ERRAND_WAIT_S)
+                return command.outcome.result(COMMAND_WAIT_S)
             except TimeoutError:
-                errand.outcome.cancel()  # fails if it is under way, and then its outcome counts
-                return errand.outcome.result()
+                command.outcome.cancel()  # fails if it is under way, and then its outcome counts
+                return command.outcome.result()
         except CancelledError:
             raise SeiscoreError(
                 f"{code}: the line has not come free, and nothing was sent; try again"

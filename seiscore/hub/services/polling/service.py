@@ -4,14 +4,14 @@ import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
-
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
+from seiscore.hub.alerts.recipients import is_significant
+from seiscore.hub.processing.pipelines import SLOWEST_WAVE_KM_S
 from seiscore.hub.services.contract import Context
 from seiscore.hub.services.polling.line import PollingLine
-from seiscore.hub.services.polling.queue import EVENT_PRIORITY, PollQueue, Request
-from seiscore.hub.services.polling.requests import Desk
+from seiscore.hub.services.polling.queue import PollQueue, Priority, Request
+from seiscore.hub.services.polling.requests import ControlHandlers
 from seiscore.hub.services.polling.settings import Settings
 from seiscore.network.geodesy import distance_azimuth
 from seiscore.network.stations import Station
@@ -23,7 +23,6 @@ __all__ = ["Settings", "run"]
 log = logging.getLogger(__name__)
 
 _LEAD_NS = MINUTE_NS  # for the detector to learn the noise
-_SLOWEST_WAVE_KM_S = 3.0
 _CODA_S = 30.0
 
 
@@ -31,25 +30,19 @@ def event_window(event: Event, station: Station | None) -> tuple[int, int]:
     """What is wanted of a station, which may be nearer or further than any that has recorded the event."""
     start_ns, end_ns = first_motion_ns(event), window_of(event)[1]
     if station and event.kind != "distant" and event.latitude is not None and event.longitude is not None:
-        place = np.array([station.latitude]), np.array([station.longitude])
-        distance_km = float(distance_azimuth(event.latitude, event.longitude, *place)[0][0])
+        distance_km, _ = distance_azimuth(
+            event.latitude, event.longitude, station.latitude, station.longitude
+        )
         start_ns = min(start_ns, event.time_ns)
-        end_ns = max(end_ns, event.time_ns + to_ns(distance_km / _SLOWEST_WAVE_KM_S + _CODA_S))
+        end_ns = max(end_ns, event.time_ns + to_ns(float(distance_km) / SLOWEST_WAVE_KM_S + _CODA_S))
     return start_ns - _LEAD_NS, end_ns
-
-
-def _is_wanted(event: Event, settings: Settings) -> bool:
-    if event.stage == "withdrawn" or event.review == "rejected":
-        return False
-    least = settings.min_magnitude
-    return least is None or (event.magnitude is not None and event.magnitude >= least)
 
 
 def _request_event(hub: Context, queue: PollQueue, event: Event) -> None:
     try:
         for code in (code for code, one in queue.stations.items() if one.settings.fetches_events):
             window = event_window(event, hub.config.processing.inventory.find(code, event.time_ns))
-            queue.request(Request(code, f"event {event.id}", EVENT_PRIORITY, time.time_ns(), *window))
+            queue.request(Request(code, f"event {event.id}", Priority.EVENT, time.time_ns(), *window))
     except SeiscoreError as error:
         log.warning("event %s is left to the schedule: %s", event.id, error)
 
@@ -58,8 +51,8 @@ def run(hub: Context, settings: Settings) -> None:
     """Give each line a thread, and queue the window of each event."""
     stopping, events = hub.stopping, hub.events()
     queue = PollQueue(settings, hub.state_path)
-    desk = Desk(queue)
-    for handler in (desk.poll, desk.polling, desk.station):
+    handlers = ControlHandlers(queue)
+    for handler in (handlers.poll, handlers.polling, handlers.station):
         hub.answer(handler.__name__, handler)
     lines: dict[str, list[str]] = {}
     for station in settings.station:
@@ -68,8 +61,10 @@ def run(hub: Context, settings: Settings) -> None:
         running = [pool.submit(PollingLine(hub, queue, codes, stopping).run) for codes in lines.values()]
         try:
             while not stopping.is_set() and not any(line.done() for line in running):
-                hub.report(desk.lines())
-                wanted = [event for event in events.take(1.0) if _is_wanted(event, settings)]
+                hub.report(handlers.lines())
+                wanted = [
+                    event for event in events.take(1.0) if is_significant(event, settings.min_magnitude)
+                ]
                 for event in wanted:
                     _request_event(hub, queue, event)
                 for request in (failed := queue.tidy()):

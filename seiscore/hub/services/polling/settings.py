@@ -7,7 +7,7 @@ from pathlib import Path
 from seiscore.errors import SeiscoreError
 from seiscore.station.calls import line_url
 from seiscore.station.modem import USUAL_SETUP, check_number, check_setup
-from seiscore.station.protocol.client import PATIENCE_S
+from seiscore.station.protocol.client import REPLY_TIMEOUT_S
 from seiscore.station.settings import check_station_code
 
 MAX_STATIONS = 1000
@@ -34,7 +34,7 @@ class PolledStation:
     """How often all that is new is fetched; 0 for never. Unless set, 600, or never on a `source`."""
     events: bool | None = None
     """Whether a located event's window is fetched. Unless set, yes, but not on a `source`."""
-    timeout_s: float = PATIENCE_S
+    timeout_s: float = REPLY_TIMEOUT_S
     """A call is given up when a command has had no reply for this long."""
 
     def __post_init__(self) -> None:
