@@ -1,5 +1,5 @@
 // What an administrator can have the hub send to a station.
-import { button, card, el, facts, fault, fill, labelled, refresh, select, sentence, state } from "./dom.js";
+import { button, card, el, facts, fault, fill, labelled, refresh, select, sentence } from "./dom.js";
 import { get, hub, loadInto, loader, send } from "./hub.js";
 import { duration, parseTime, stamp } from "./words.js";
 
@@ -8,7 +8,7 @@ const SIGNALS = [
   ["sine", "Stepped sines"],
   ["random", "Pseudo-random"],
 ];
-/** With the fields that each takes, and whether it needs a second thought. */
+/** With the fields that each takes, and whether the user must confirm it. */
 const COMMANDS = {
   status: ["Ask for its status", []],
   poll: ["Fetch what is new", []],
@@ -51,7 +51,6 @@ export function commands(station, life) {
   const [box, reply] = [el("div"), el(".reply", { role: "status" })];
   const lineOf = async (signal) =>
     (await get("polling", {}, signal)).stations.find((one) => one.station === station);
-  const mayCalibrate = () => confirm(`Calibrate ${station}? It detects no earthquakes meanwhile.`);
 
   async function run(control, path, body, describe) {
     control.disabled = true;
@@ -64,12 +63,16 @@ export function commands(station, life) {
     control.disabled = false;
   }
 
+  /** `request()` gives the path, the body and what describes the reply. */
+  function calibrateButton(request, more) {
+    const question = `Calibrate ${station}? It detects no earthquakes meanwhile.`;
+    const control = button("Calibrate now", () => confirm(question) && run(control, ...request()), more);
+    return control;
+  }
+
   function forDigitiser() {
     const signal = select("Calibration signal", SIGNALS, "pulse");
-    const calibrate = button(
-      "Calibrate now",
-      () => mayCalibrate() && run(calibrate, "calibrate", { signal: signal.value }, calibrationOutcome),
-    );
+    const calibrate = calibrateButton(() => ["calibrate", { signal: signal.value }, calibrationOutcome]);
     return el(
       ".stack.padded",
       el(
@@ -100,19 +103,17 @@ export function commands(station, life) {
       ),
     );
     const go = button("Send", () => {
-      const [text, names, grave] = COMMANDS[command.value];
+      const [text, names, needsConfirming] = COMMANDS[command.value];
       const values = names.map((name) => [
         name,
         name === "settings" ? fields[name].value : fields[name].valueAsNumber,
       ]);
-      if (!grave || confirm(`${text} at ${station}?`))
+      if (!needsConfirming || confirm(`${text} at ${station}?`))
         run(go, "command", { command: command.value, ...Object.fromEntries(values) }, listed);
     });
-    const calibrate = button(
-      "Calibrate now",
-      () => mayCalibrate() && run(calibrate, "command", { command: "calibrate" }, listed),
-      { className: "push" },
-    );
+    const calibrate = calibrateButton(() => ["command", { command: "calibrate" }, listed], {
+      className: "push",
+    });
     const follow = loader(
       life,
       async (signal) => refresh(polling, listed((await lineOf(signal)) ?? {})),

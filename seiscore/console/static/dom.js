@@ -26,6 +26,10 @@ export const state = (text) => el("p.state", text);
 export const fault = (error) => el("p.state.fault", sentence(error.message));
 export const badge = (word, tone = word) => el("span.badge", { className: tone }, word);
 export const button = (text, onclick, more = {}) => el("button", { type: "button", onclick, ...more }, text);
+/** A button whose text is only a sign, so that its title is its name too. */
+export const signButton = (sign, title, onclick) => button(sign, onclick, { title, "aria-label": title });
+export const dateInput = (name, onchange, more) =>
+  el("input", { type: "date", "aria-label": name, onchange, ...more });
 export const labelled = (text, control) => el("label", text, control);
 export const facts = (pairs) =>
   el(

@@ -1,9 +1,9 @@
 // The connection to the hub, and what every page knows of it.
-import { fault, fill, state } from "./dom.js";
+import { el, fault, fill, state } from "./dom.js";
 import { parseTime } from "./words.js";
 
 const POLL_MS = 2000;
-const PATIENCE_MS = 8000;
+const TIMEOUT_MS = 8000;
 const CHANNELS_EVERY_MS = 60000;
 const ROLES = ["reader", "analyst", "admin"];
 
@@ -24,6 +24,8 @@ function query(parameters) {
 
 export const address = (path, parameters = {}) => `api/1/${path}${query(parameters)}`;
 export const link = (page, parameters = {}) => `#/${page}${query(parameters)}`;
+export const goTo = (page, parameters) => (location.hash = link(page, parameters));
+export const showAgain = () => dispatchEvent(new Event("hashchange"));
 /** Put a page's state into the address bar, without showing the page anew. */
 export const remember = (page, parameters) => history.replaceState(null, "", link(page, parameters));
 
@@ -41,6 +43,10 @@ async function request(url, options) {
 }
 
 export const get = (path, parameters, signal) => request(address(path, parameters), { signal });
+
+export async function largestEvents({ start, end }, limit, signal) {
+  return (await get("events", { start, end, order: "-magnitude", limit }, signal)).events;
+}
 
 export function send(method, path, body) {
   const headers = { "X-Requested-With": "console", "Content-Type": "application/json" };
@@ -113,7 +119,7 @@ class Hub extends EventTarget {
 
   /** Read anew who is logged in, and all that depends on it. */
   async identify() {
-    const session = await get("session", {}, AbortSignal.timeout(PATIENCE_MS));
+    const session = await get("session", {}, AbortSignal.timeout(TIMEOUT_MS));
     if (!session.login_required) {
       const noOutlines = (error) => ({ outlines: [], error });
       const [network, drawn] = await Promise.all([
@@ -158,7 +164,7 @@ class Hub extends EventTarget {
 
   async #poll() {
     const asker = this.session;
-    const status = await get("status", {}, AbortSignal.timeout(PATIENCE_MS));
+    const status = await get("status", {}, AbortSignal.timeout(TIMEOUT_MS));
     if (asker !== this.session) return;
     if (status.user !== (asker.user?.name ?? null)) return this.identify();
     const unlisted = status.stations.some((one) =>
@@ -204,6 +210,18 @@ export function loader(life, task, onFault) {
   life.addEventListener("abort", () => running?.abort());
   hub.on("recovered", run, life);
   return run;
+}
+
+/** Run `task` every `ms` until `life` is aborted. */
+export function repeat(life, ms, task) {
+  const timer = setInterval(task, ms);
+  life.addEventListener("abort", () => clearInterval(timer));
+}
+
+/** Say why a page is empty, and show it again when there are other channels. */
+export function awaitChannels(root, life, why) {
+  fill(root, el(".card", state(why)));
+  hub.on("channels", showAgain, life);
 }
 
 /** Fill `box` with what `make(signal)` gives, saying meanwhile what it waits for. Returns the reloader. */

@@ -50,6 +50,9 @@ export const fixed = (value, digits) =>
         .toFixed(digits)
         .replace(/^-(?=[0.]+$)/, "")
         .replace("-", "−");
+export const withUnit = (value, digits, unit) => (value == null ? null : `${fixed(value, digits)}${unit}`);
+/** The parts that are there. */
+export const listOf = (separator, ...parts) => parts.filter(Boolean).join(separator);
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 /** About `digits` significant digits, whatever the size. */

@@ -1,10 +1,9 @@
 // A small plot of lines and dots.
 import { el } from "../dom.js";
 import { brief } from "../words.js";
-import { Surface, multiples, roundStep } from "./surface.js";
+import { Surface, markAt, multiples, roundStep } from "./surface.js";
 
 const MARGIN = { left: 52, right: 14, top: 24, bottom: 34 };
-const HIT_PX = 12;
 
 function scale({ log, around }, values, from, to) {
   const placed = values.map((value) => (log ? Math.log10(value) : value)).filter(Number.isFinite);
@@ -39,18 +38,9 @@ export function chart(life, label, content) {
     const { x, y, series } = content;
     const points = series.flatMap((one) => one.points).filter((point) => point[1] != null);
     const [right, bottom] = [surface.width - MARGIN.right, surface.height - MARGIN.bottom];
-    const across = scale(
-      x,
-      points.map((point) => point[0]),
-      MARGIN.left,
-      right,
-    );
-    const up = scale(
-      y,
-      points.map((point) => point[1]),
-      bottom,
-      MARGIN.top,
-    );
+    const [xs, ys] = [0, 1].map((side) => points.map((point) => point[side]));
+    const across = scale(x, xs, MARGIN.left, right);
+    const up = scale(y, ys, bottom, MARGIN.top);
     const words = (tick) => brief(tick, 4).replace(/\.?0+e/, "e");
     for (const tick of across.ticks) {
       surface.box(Math.round(across.at(tick)), MARGIN.top, 1, bottom - MARGIN.top, "grid");
@@ -74,7 +64,7 @@ export function chart(life, label, content) {
       const placed = own.map(([a, b, ...rest]) =>
         b != null && Number.isFinite(up.at(b)) ? [across.at(a), up.at(b), ...rest] : null,
       );
-      marks.push(...placed.filter((point) => point?.[3]));
+      marks.push(...placed.filter((point) => point?.[3]).map(([x, y, , open]) => ({ x, y, open })));
       if (dots)
         for (const [a, b, opacity] of placed.filter(Boolean)) surface.dot(a, b, 3, colour, { opacity });
       else
@@ -89,11 +79,7 @@ export function chart(life, label, content) {
       }
     }
   });
-  const actionAt = (event) => {
-    const [x, y] = surface.at(event);
-    const apart = (mark) => Math.hypot(mark[0] - x, mark[1] - y);
-    return marks.filter((mark) => apart(mark) < HIT_PX).sort((a, b) => apart(a) - apart(b))[0]?.[3];
-  };
+  const actionAt = (event) => markAt(marks, ...surface.at(event))?.open;
   surface.canvas.onclick = (event) => actionAt(event)?.();
   surface.canvas.onpointermove = (event) => (surface.canvas.style.cursor = actionAt(event) ? "pointer" : "");
   const node = el(".chart", surface.canvas);

@@ -1,5 +1,6 @@
 // The menu of filters. A filter is written `LOW-HIGH` in hertz, with either side left open.
 import { el, select, toast } from "../dom.js";
+import { get } from "../hub.js";
 
 const USUAL = ["-", "0.5-", "1-", "2-", "1-10", "2-15", "5-20", "10-40", "0.5-2", "0.02-0.1", "-1"];
 export const WOOD_ANDERSON = "wa";
@@ -17,6 +18,10 @@ export function filterParameters(filter) {
   if (filter === WOOD_ANDERSON) return { wood_anderson: true };
   const [low, high] = filter.split("-").map((corner) => Number(corner) || null);
   return { low_hz: low, high_hz: high };
+}
+
+export async function filteredTraces(parameters, filter, signal) {
+  return (await get("waveforms", { ...parameters, ...filterParameters(filter) }, signal)).traces;
 }
 
 export function filterMenu(filter, onchange, more = []) {

@@ -22,12 +22,12 @@ export function follow(panel, parameters) {
   }
 
   // The browser calls again by itself, but not after a refusal, nor when a line dies without a word.
-  function watch(patienceMs) {
+  function watch(timeoutMs) {
     clearTimeout(watchdog);
     watchdog = setTimeout(() => {
       stopped();
       connect();
-    }, patienceMs);
+    }, timeoutMs);
   }
 
   // A browser has only six connections to a host, so a hidden tab gives its stream up.

@@ -1,14 +1,13 @@
 // A map that needs no network: a graticule, a scale and the user's outlines, over tiles if there are any.
-import { button, el, fill } from "../dom.js";
+import { el, fill, signButton } from "../dom.js";
 import { hub } from "../hub.js";
 import { brief, degrees } from "../words.js";
 import { latitudeAt, longitudeAt, project, widthKm } from "./geography.js";
 import { gestures } from "./gestures.js";
-import { Surface, clamp, multiples, roundStep } from "./surface.js";
+import { Surface, clamp, markAt, multiples, roundStep } from "./surface.js";
 
 const TILE_PX = 256;
 const MOST_TILES = 300;
-const HIT_PX = 12;
 const MOST_LABELS = 300;
 
 /**
@@ -41,16 +40,15 @@ export class MapView {
     this.surface = new Surface(life, "Map", draw);
     this.tip = el(".tip", { hidden: true });
     const { canvas } = this.surface;
-    const zoomButton = (text, title, act) => button(text, act, { title, "aria-label": title });
     this.node = el(
       ".map",
       canvas,
       this.tip,
       el(
         ".segments.zoom",
-        zoomButton("−", "Zoom the map out", () => this.#zoom(1 / 2)),
-        zoomButton("Fit", "Fit the map", () => this.fit(this.#home, true)),
-        zoomButton("+", "Zoom the map in", () => this.#zoom(2)),
+        signButton("−", "Zoom the map out", () => this.#zoom(1 / 2)),
+        signButton("Fit", "Fit the map", () => this.fit(this.#home, true)),
+        signButton("+", "Zoom the map in", () => this.#zoom(2)),
       ),
       hub.network.tile_url && hub.network.tile_attribution
         ? el(".credit", hub.network.tile_attribution)
@@ -97,13 +95,13 @@ export class MapView {
     pen.fill();
     pen.stroke();
     this.#labels.push({ text: station.station.split(".")[1], x, y, colour: "ink" });
-    this.#marks.push({ x, y, ...mark });
+    if (mark.tip) this.#marks.push({ x, y, ...mark });
   }
 
   event(event, radius, colour, mark = {}) {
     const [x, y] = this.at(event);
     this.surface.dot(x, y, radius, colour, { opacity: mark.opacity ?? 0.62, rim: mark.rim });
-    this.#marks.push({ x, y, ...mark });
+    if (mark.tip) this.#marks.push({ x, y, ...mark });
   }
 
   /** An event's 90% confidence ellipse. */
@@ -176,19 +174,12 @@ export class MapView {
     const place = this.#place(x, y);
     return {
       move: (...to) => this.#hold(place, ...to),
-      end: (_x, _y, moved) => moved || this.#markAt(x, y)?.open?.(),
+      end: (_x, _y, moved) => moved || markAt(this.#marks, x, y)?.open?.(),
     };
   }
 
-  #markAt(x, y) {
-    const apart = (mark) => Math.hypot(mark.x - x, mark.y - y);
-    return this.#marks
-      .filter((mark) => mark.tip && apart(mark) < HIT_PX)
-      .sort((a, b) => apart(a) - apart(b))[0];
-  }
-
   #hover(x, y) {
-    const mark = this.#markAt(x, y);
+    const mark = markAt(this.#marks, x, y);
     this.tip.hidden = !mark;
     this.surface.canvas.style.cursor = mark?.open ? "pointer" : "";
     if (!mark) return;

@@ -1,6 +1,6 @@
 // Rows of traces on one time axis, which can be dragged and zoomed from years to single samples.
-import { button, el, fill, sentence } from "../dom.js";
-import { link, loader } from "../hub.js";
+import { el, fill, sentence, signButton } from "../dom.js";
+import { goTo, loader } from "../hub.js";
 import { DAY, brief, iso, parseTime, prefixed, stamp } from "../words.js";
 import { gestures } from "./gestures.js";
 import { Surface, clamp } from "./surface.js";
@@ -249,12 +249,12 @@ export class Panel {
 /** Go to the review of the event whose origin is drawn at a time, if there is one. */
 export function openEventAt(panel, events, time) {
   const event = events.find((one) => Math.abs(panel.xOf(parseTime(one.time)) - panel.xOf(time)) < 5);
-  if (event) location.hash = link("review", { id: event.id });
+  if (event) goTo("review", { id: event.id });
 }
 
 /** Buttons for what the wheel and the keys do, for the panel that `which()` gives. */
 export function panelButtons(which, withGain = true) {
-  const one = (text, title, act) => button(text, () => act(which()), { title, "aria-label": title });
+  const one = (text, title, act) => signButton(text, title, () => act(which()));
   return [
     el(
       ".segments",
@@ -268,6 +268,6 @@ export function panelButtons(which, withGain = true) {
 }
 
 export function gainButtons(amplify) {
-  const one = (text, title, factor) => button(text, () => amplify(factor), { title, "aria-label": title });
+  const one = (text, title, factor) => signButton(text, title, () => amplify(factor));
   return el(".segments", one("÷2", "Smaller traces", 1 / 2), one("×2", "Larger traces", 2));
 }

@@ -2,6 +2,8 @@
 import { el } from "../dom.js";
 import { Columns } from "./columns.js";
 
+const HIT_PX = 12;
+
 export class Surface {
   canvas;
   width = 0;
@@ -86,6 +88,14 @@ export class Surface {
     pen.setLineDash([]);
   }
 
+  verticalLine(x, top, bottom, colour, style) {
+    this.line(
+      [top, bottom].map((y) => [x, y]),
+      colour,
+      style,
+    );
+  }
+
   box(x, y, width, height, colour) {
     this.pen.fillStyle = this.colour(colour);
     this.pen.fillRect(x, y, width, height);
@@ -136,6 +146,12 @@ export function multiples(low, high, step) {
     { length: Math.min(Math.max(Math.floor(high / step) - first + 1, 0), 500) },
     (_, index) => (first + index) * step,
   );
+}
+
+/** The one of `marks`, each with an `x` and a `y`, that a pointer at this place is on. */
+export function markAt(marks, x, y) {
+  const apart = (mark) => Math.hypot(mark.x - x, mark.y - y);
+  return marks.filter((mark) => apart(mark) < HIT_PX).sort((a, b) => apart(a) - apart(b))[0];
 }
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

@@ -1,9 +1,9 @@
 // The traces of a review: one station large, and under it all stations by distance.
 import { el, segments, select, toast } from "../dom.js";
 import { get, hub, loader } from "../hub.js";
-import { WOOD_ANDERSON, filterMenu, filterParameters } from "../plots/filters.js";
+import { WOOD_ANDERSON, filterMenu, filteredTraces } from "../plots/filters.js";
 import { Panel, panelButtons } from "../plots/panel.js";
-import { brief, fixed, iso, parseTime } from "../words.js";
+import { brief, fixed, iso, listOf, parseTime } from "../words.js";
 
 const MOST_STATIONS = 80;
 const LATE_S = 15;
@@ -24,7 +24,7 @@ function details({ residual_s: residual, weight, manual }) {
     weight !== 1 && `weight ${brief(weight, 2)}`,
     manual && "manual",
   ];
-  return ` ${parts.filter(Boolean).join(", ")}`.trimEnd();
+  return ` ${listOf(", ", ...parts)}`.trimEnd();
 }
 
 /** `actions` has `mayEdit()`, `read(reading)`, `spectrum(window)` and `onChoice()`. */
@@ -47,19 +47,10 @@ export class Picker {
     const panel = (label, more) => {
       const one = new Panel(life, label, {
         longest: 3000,
-        fetch: async (asked, signal) => {
-          const channels = one.rows
-            .map((row) => row.channel)
-            .filter(Boolean)
-            .join();
+        fetch: (asked, signal) => {
+          const channels = listOf(",", ...one.rows.map((row) => row.channel));
           return channels
-            ? (
-                await get(
-                  "waveforms",
-                  { ...asked, channels, event: this.eventId, ...filterParameters(this.filter) },
-                  signal,
-                )
-              ).traces
+            ? filteredTraces({ ...asked, channels, event: this.eventId }, this.filter, signal)
             : [];
         },
         whyEmpty: () =>
@@ -336,15 +327,7 @@ export class Picker {
   #decorate(panel, row, top, height) {
     const { surface } = panel;
     const large = panel === this.close;
-    const upright = (x, colour, style) =>
-      surface.line(
-        [
-          [x, top],
-          [x, top + height],
-        ],
-        colour,
-        style,
-      );
+    const upright = (x, colour, style) => surface.verticalLine(x, top, top + height, colour, style);
     if (!large && row.chosen)
       surface.box(
         panel.xOf(this.close.start),

@@ -4,9 +4,8 @@ import { get, hub, loadInto } from "../hub.js";
 import { chart } from "../plots/chart.js";
 import { around, bearing } from "../plots/geography.js";
 import { MapView } from "../plots/map.js";
-import { brief, clock, compass, fixed, parseTime, place } from "../words.js";
+import { brief, clock, compass, fixed, listOf, parseTime, place, withUnit } from "../words.js";
 
-const withUnit = (value, digits, unit) => (value == null ? null : `${fixed(value, digits)}${unit}`);
 const used = (event) => event.picks.filter((pick) => pick.used_weight > 0).length;
 
 function moved(event, stored) {
@@ -53,10 +52,7 @@ const LINES = [
   ],
   ["RMS", (event) => withUnit(event.rms_s, 3, " s")],
   ["Picks used", (event) => `${used(event)} of ${event.picks.length}`],
-  [
-    "Gap, grade",
-    (event) => [withUnit(event.gap_deg, 0, "°"), event.grade].filter(Boolean).join(", ") || null,
-  ],
+  ["Gap, grade", (event) => listOf(", ", withUnit(event.gap_deg, 0, "°"), event.grade) || null],
 ];
 
 function solutionFacts(event, stored) {

@@ -1,7 +1,21 @@
 // Under the traces: picks and amplitudes to type in, and the event's history.
 import { badge, button, card, el, fill, labelled, select, state, table, toast } from "../dom.js";
 import { get, hub } from "../hub.js";
-import { DAY, brief, clock, dateOf, fixed, iso, parseTime, place, size, stamp, standing } from "../words.js";
+import {
+  DAY,
+  brief,
+  clock,
+  dateOf,
+  fixed,
+  iso,
+  listOf,
+  parseTime,
+  place,
+  size,
+  stamp,
+  standing,
+  withUnit,
+} from "../words.js";
 import { stateOf } from "./draft.js";
 
 const POLARITIES = [
@@ -32,6 +46,12 @@ function refill(box, content) {
       ?.focus({ preventScroll: true });
 }
 
+/** `take(number)` hears only of a valid one. */
+function numberInput(spec, properties, take) {
+  const onchange = ({ target }) => target.reportValidity() && take(target.valueAsNumber);
+  return el(spec, { type: "number", step: "any", required: true, onchange, ...properties });
+}
+
 function picksTable(draft, picker) {
   const disabled = !hub.may("reader");
   const named = (pick, what) => ({
@@ -51,17 +71,9 @@ function picksTable(draft, picker) {
       },
     });
   const weight = (pick) =>
-    el("input", {
-      ...named(pick, "Weight"),
-      type: "number",
-      min: 0,
-      max: 1,
-      step: "any",
-      required: true,
-      value: pick.weight,
-      onchange: ({ target }) =>
-        target.reportValidity() && picker.amend({ weight: target.valueAsNumber }, pick),
-    });
+    numberInput("input", { ...named(pick, "Weight"), min: 0, max: 1, value: pick.weight }, (weight) =>
+      picker.amend({ weight }, pick),
+    );
   const polarity = (pick) =>
     Object.assign(
       select(named(pick, "Polarity")["aria-label"], POLARITIES, pick.polarity ?? "", (value) =>
@@ -106,9 +118,7 @@ function picksTable(draft, picker) {
     ],
     picks,
     (pick) => ({
-      className: [pick === picker.pick && "chosen", pick.used_weight === 0 && "unused"]
-        .filter(Boolean)
-        .join(" "),
+      className: listOf(" ", pick === picker.pick && "chosen", pick.used_weight === 0 && "unused"),
     }),
   );
 }
@@ -154,21 +164,10 @@ function readingsTable(draft, read) {
   });
   const amplitude = (reading) => {
     const [scale, unit] = UNITS[reading.magnitude_type];
-    const onchange = ({ target }) =>
-      target.reportValidity() && read({ ...reading, amplitude: target.valueAsNumber / scale });
-    return el(
-      "label",
-      el("input.amplitude", {
-        ...named(reading, "Amplitude"),
-        type: "number",
-        min: 1e-12,
-        step: "any",
-        required: true,
-        value: Number((reading.amplitude * scale).toPrecision(3)),
-        onchange,
-      }),
-      unit,
-    );
+    const value = Number((reading.amplitude * scale).toPrecision(3));
+    const take = (typed) => read({ ...reading, amplitude: typed / scale });
+    const field = numberInput("input.amplitude", { ...named(reading, "Amplitude"), min: 1e-12, value }, take);
+    return el("label", field, unit);
   };
   if (!draft.now.readings.length)
     return state("No amplitudes. Drag over a trace with the Amplitude or the Duration tool.");
@@ -204,7 +203,7 @@ function revisionsTable(draft) {
       [
         "Solution",
         (one) => [
-          [size(one), one.depth_km != null && `${fixed(one.depth_km, 1)} km deep`].filter(Boolean).join(", "),
+          listOf(", ", size(one), withUnit(one.depth_km, 1, " km deep")),
           " ",
           badge(standing(one)),
           el(".hint", place(one)),

@@ -1,5 +1,5 @@
 // What the archive holds, and getting it out: orders, reports and exports.
-import { badge, button, card, el, fill, labelled, select, state, table, toast } from "../dom.js";
+import { badge, button, card, dateInput, el, fill, labelled, select, state, table, toast } from "../dom.js";
 import { address, get, hub, loadInto, send } from "../hub.js";
 import { coverage } from "../plots/coverage.js";
 import { DAY, counted, dateOf, duration, iso, parseTime, prefixed, stamp } from "../words.js";
@@ -29,12 +29,7 @@ function holdings(last, life) {
     "aria-label": "Channels shown",
     onchange: () => reload(),
   });
-  const until = el("input", {
-    type: "date",
-    value: dateOf(last),
-    "aria-label": "Up to this day",
-    onchange: () => reload(),
-  });
+  const until = dateInput("Up to this day", () => reload(), { value: dateOf(last) });
   const reload = loadInto(box, life, "what there is", (signal) =>
     coverage(pattern.value.trim(), parseTime(until.value) || last, DAYS, signal),
   );

@@ -1,7 +1,7 @@
 // A day of one channel, half an hour to a line.
-import { button, el, fill, select, sentence } from "../dom.js";
-import { get, hub, link, loader, remember } from "../hub.js";
-import { filterMenu, filterParameters } from "../plots/filters.js";
+import { button, dateInput, el, fill, select, sentence, signButton } from "../dom.js";
+import { goTo, hub, largestEvents, loader, remember, repeat } from "../hub.js";
+import { filterMenu, filteredTraces } from "../plots/filters.js";
 import { gainButtons } from "../plots/panel.js";
 import { Surface, clamp } from "../plots/surface.js";
 import { Trace } from "../plots/trace.js";
@@ -14,6 +14,9 @@ const MARGIN = { left: 50, right: 10, top: 30, bottom: 12 };
 const CLIP_LINES = 2.5;
 const CLIP_PX = 60;
 const REFRESH_MS = 60000;
+
+const plotWidth = (surface) => surface.width - MARGIN.left - MARGIN.right;
+const plotHeight = (surface) => surface.height - MARGIN.top - MARGIN.bottom;
 
 /** The lines to show of a day: all, unless the channel's whole record starts or ends inside it. */
 function linesOf(day, channel) {
@@ -39,11 +42,7 @@ export function helicorder(view, parameters, tabs, first, life) {
   const [message, hint] = [el("p.state"), el("p.hint", "\u00a0")];
   const drum = el(".drum", surface.canvas, message);
   const say = (text) => Object.assign(message, { textContent: text, hidden: !text });
-  const date = el("input", {
-    type: "date",
-    "aria-label": "Day, UTC",
-    onchange: () => setDay(parseTime(date.value)),
-  });
+  const date = dateInput("Day, UTC", () => setDay(parseTime(date.value)));
 
   const load = loader(
     life,
@@ -55,17 +54,12 @@ export function helicorder(view, parameters, tabs, first, life) {
       const last = hub.session.live && hub.now() - newest < DAY ? hub.now() : newest;
       const start = Number.isNaN(midnight) ? Math.ceil(last / LINE_S) * LINE_S - DAY : midnight;
       const window = { start: iso(start, 0), end: iso(start + DAY, 0) };
-      const width =
-        LINES * Math.min(Math.round((surface.width - MARGIN.left - MARGIN.right) * surface.ratio), 2400);
+      const width = LINES * Math.min(Math.round(plotWidth(surface) * surface.ratio), 2400);
       date.value = dateOf(start + DAY - 1);
       remember("waveforms", { ...view, date: Number.isNaN(midnight) ? null : date.value });
-      const [{ traces }, { events }] = await Promise.all([
-        get(
-          "waveforms",
-          { ...window, width, channels: view.channels, ...filterParameters(view.filter) },
-          signal,
-        ),
-        get("events", { ...window, order: "-magnitude", limit: 300 }, signal),
+      const [traces, events] = await Promise.all([
+        filteredTraces({ ...window, width, channels: view.channels }, view.filter, signal),
+        largestEvents(window, 300, signal),
       ]);
       const trace = traces.length ? new Trace(traces[0]) : null;
       const usual = trace?.usualSwing(start, start + DAY, DAY / 60, 0.5) ?? 1;
@@ -100,15 +94,10 @@ export function helicorder(view, parameters, tabs, first, life) {
 
   surface.canvas.onclick = (event) => {
     const [x, y] = surface.at(event);
-    const line = clamp(
-      Math.floor(((y - MARGIN.top) / (surface.height - MARGIN.top - MARGIN.bottom)) * shown.lines),
-      0,
-      shown.lines - 1,
-    );
-    const time =
-      shown.start +
-      LINE_S * (line + clamp((x - MARGIN.left) / (surface.width - MARGIN.left - MARGIN.right), 0, 1));
-    location.hash = link("waveforms", {
+    const [across, down] = [(x - MARGIN.left) / plotWidth(surface), (y - MARGIN.top) / plotHeight(surface)];
+    const line = clamp(Math.floor(down * shown.lines), 0, shown.lines - 1);
+    const time = shown.start + LINE_S * (line + clamp(across, 0, 1));
+    goTo("waveforms", {
       ...view,
       mode: "archive",
       channels: hub.stationOf(view.channels),
@@ -116,19 +105,12 @@ export function helicorder(view, parameters, tabs, first, life) {
       end: iso(time + 75, 0),
     });
   };
-  const timer = setInterval(
-    () =>
-      hub.session.live &&
-      shown.start + shown.lines * LINE_S > hub.now() - LINE_S &&
-      !document.hidden &&
-      load(),
-    REFRESH_MS,
-  );
-  life.addEventListener("abort", () => clearInterval(timer));
+  const reachesNow = () => shown.start + shown.lines * LINE_S > hub.now() - LINE_S;
+  repeat(life, REFRESH_MS, () => hub.session.live && reachesNow() && !document.hidden && load());
   say("Loading the day…");
 
   const step = (text, title, days) =>
-    button(text, () => setDay(parseTime(date.value) + days * DAY), { title, "aria-label": title });
+    signButton(text, title, () => setDay(parseTime(date.value) + days * DAY));
   const codes = hub.channels.filter((one) => !one.slow).map((one) => one.channel);
   return el(
     "section.card.waveforms",
@@ -152,8 +134,8 @@ export function helicorder(view, parameters, tabs, first, life) {
 }
 
 function draw(surface, { trace, events, start, lines, usual, gain }) {
-  const width = surface.width - MARGIN.left - MARGIN.right;
-  const pitch = (surface.height - MARGIN.top - MARGIN.bottom) / lines;
+  const width = plotWidth(surface);
+  const pitch = plotHeight(surface) / lines;
   const middleOf = (line) => MARGIN.top + (line + 0.5) * pitch;
   for (let minute = 0; minute <= LINE_S / 60; minute += 5) {
     const x = MARGIN.left + (width * minute * 60) / LINE_S;

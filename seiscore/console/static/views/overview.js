@@ -1,6 +1,6 @@
 // The network at a glance: the map, the latest events, the stations and the alerts.
-import { badge, button, card, el, fault, fill, refresh, select, state, table } from "../dom.js";
-import { get, hub, link, loader, remember } from "../hub.js";
+import { badge, button, card, dateInput, el, fault, fill, refresh, select, state, table } from "../dom.js";
+import { get, goTo, hub, link, loader, remember, repeat } from "../hub.js";
 import { bearing } from "../plots/geography.js";
 import { MapView } from "../plots/map.js";
 import { liveStrip } from "../plots/strip.js";
@@ -13,11 +13,13 @@ import {
   duration,
   fixed,
   iso,
+  listOf,
   parseTime,
   place,
   size,
   stamp,
   standing,
+  withUnit,
 } from "../words.js";
 
 const PAGE = 200;
@@ -45,7 +47,6 @@ const SHOWN = [
   ["kind=distant", "Distant"],
 ];
 
-const open = (page, parameters) => (location.hash = link(page, parameters));
 const age = (event) => hub.now() - parseTime(event.time);
 
 /** Seconds since a station's trigger, by its own data's time; Infinity if it is not a fresh one. */
@@ -187,12 +188,9 @@ export function show(root, parameters, life) {
               (value) => filter("magnitude", value),
             ),
             select("Events shown", SHOWN, filters.shown, (value) => filter("shown", value)),
-            el("input", {
-              type: "date",
+            dateInput("Up to this day", (change) => filter("until", change.target.value), {
               value: filters.until,
               title: "Up to this day",
-              "aria-label": "Up to this day",
-              onchange: (change) => filter("until", change.target.value),
             }),
           ],
           events,
@@ -204,8 +202,7 @@ export function show(root, parameters, life) {
   );
   hub.on("status", showStatus, life);
   hub.on("catalog", load, life);
-  const timer = setInterval(load, 300000); // events leave the last 24 hours without the catalogue changing
-  life.addEventListener("abort", () => clearInterval(timer));
+  repeat(life, 300000, load); // events leave the last 24 hours without the catalogue changing
   showStatus();
   load();
 }
@@ -226,7 +223,7 @@ function keyFigures({ latest, today }) {
     latest
       ? figure(
           "Latest event",
-          [size(latest), whereabouts(latest)].filter(Boolean).join(" · "),
+          listOf(" · ", size(latest), whereabouts(latest)),
           `${stamp(latest.time)} UTC, ${duration(Math.max(age(latest), 0))} ago`,
           { href: link("review", { id: latest.id }) },
         )
@@ -286,14 +283,8 @@ function drawMarks(map, { events, pointed }) {
   for (const event of located.reverse()) {
     const radius = clamp(3.5 + 3 * ((event.magnitude ?? smallest) - smallest), 3.5, 24);
     const tip = () =>
-      [
-        size(event),
-        `${stamp(event.time)} UTC`,
-        event.depth_km != null && `${fixed(event.depth_km, 1)} km deep`,
-      ]
-        .filter(Boolean)
-        .join("\n");
-    map.event(event, radius, colours.of(event), { tip, open: () => open("review", { id: event.id }) });
+      listOf("\n", size(event), `${stamp(event.time)} UTC`, withUnit(event.depth_km, 1, " km deep"));
+    map.event(event, radius, colours.of(event), { tip, open: () => goTo("review", { id: event.id }) });
     if (event === (pointed ?? events[0]))
       map.surface.dot(...map.at(event), radius + 4, "ink", { opacity: 0 });
   }
@@ -305,8 +296,8 @@ function drawMarks(map, { events, pointed }) {
       map.surface.dot(...map.at(station), 9 + 17 * phase, "warm", { opacity: 0.65 * (1 - phase) });
       if (!still) map.surface.later();
     }
-    const tip = () => [station.station, station.site, now.reason].filter(Boolean).join("\n");
-    map.station(station, now.health, { tip, open: () => open("stations", { station: station.station }) });
+    const tip = () => listOf("\n", station.station, station.site, now.reason);
+    map.station(station, now.health, { tip, open: () => goTo("stations", { station: station.station }) });
   }
 }
 
@@ -320,21 +311,20 @@ function eventTable(found, knownUntil, map) {
       ["Time, UTC", (event) => el("a", { href: link("review", { id: event.id }) }, stamp(event.time))],
       ["Size", size, ".magnitude"],
       ["Where", whereabouts, ".wrap"],
-      ["Depth", (event) => (event.depth_km == null ? null : `${fixed(event.depth_km, 1)} km`), ".number"],
+      ["Depth", (event) => withUnit(event.depth_km, 1, " km"), ".number"],
       ["", (event) => badge(standing(event))],
     ],
     found.events,
     (event) => ({
       className: parseTime(event.time) > knownUntil ? "link fresh" : "link",
-      title: [
+      title: listOf(
+        " · ",
         place(event),
         counted(event.pick_count, "pick"),
         event.grade && `grade ${event.grade}`,
         event.comment,
-      ]
-        .filter(Boolean)
-        .join(" · "),
-      onclick: () => open("review", { id: event.id }),
+      ),
+      onclick: () => goTo("review", { id: event.id }),
       onpointerenter: () => point(event),
       onpointerleave: () => point(null),
     }),
@@ -357,7 +347,7 @@ function stationChips(search, troubledOnly) {
       const now = hub.healthOf(code);
       const triggered = sinceTrigger(now) < Infinity;
       const word = triggered ? "trigger" : now.health === "good" ? duration(now.latency_s) : now.health;
-      const title = [sites.get(code), now.reason].filter(Boolean).join(": ");
+      const title = listOf(": ", sites.get(code), now.reason);
       return el(
         `a.dot.${now.health}.${triggered ? "triggered" : ""}`,
         { href: link("stations", { station: code }), title },

@@ -1,6 +1,6 @@
 // Slow channels over time, with their limits, their excursions and the earthquakes.
 import { badge, button, card, el, fill, labelled, segments, state, table, toast } from "../dom.js";
-import { get, hub, remember } from "../hub.js";
+import { awaitChannels, get, hub, largestEvents, remember, repeat } from "../hub.js";
 import { Panel, openEventAt, panelButtons } from "../plots/panel.js";
 import { clamp, multiples, roundStep } from "../plots/surface.js";
 import { DAY, brief, duration, parseTime, stamp } from "../words.js";
@@ -14,24 +14,14 @@ const SPANS = [
   [30 * DAY, "Month"],
   [365 * DAY, "Year"],
 ];
+const NO_CHANNELS =
+  "No slow channels have been recorded. Tilt, water level, radon, " +
+  "and whatever else is read once a second or less, will appear here.";
 const [HEAD_PX, FOOT_PX] = [22, 8];
 
 export function show(root, parameters, life) {
   const slow = hub.channels.filter((one) => one.slow);
-  if (!slow.length) {
-    fill(
-      root,
-      el(
-        ".card",
-        state(
-          "No slow channels have been recorded. Tilt, water level, radon, " +
-            "and whatever else is read once a second or less, will appear here.",
-        ),
-      ),
-    );
-    hub.on("channels", () => dispatchEvent(new Event("hashchange")), life);
-    return;
-  }
+  if (!slow.length) return awaitChannels(root, life, NO_CHANNELS);
   const named = slow.filter((one) => one.name);
   const asked = slow.filter((one) => parameters.channels?.split(",").includes(one.channel));
   const chosen = new Set(
@@ -46,13 +36,9 @@ export function show(root, parameters, life) {
     fetch: async (window, signal) => {
       const [{ traces }, listed] = await Promise.all([
         get("precursors", { ...window, channels: [...chosen].join() }, signal),
-        get(
-          "events",
-          { start: window.start, end: window.end, order: "-magnitude", limit: MOST_EVENTS },
-          signal,
-        ),
+        largestEvents(window, MOST_EVENTS, signal),
       ]);
-      events = listed.events.filter((event) => event.cause === "earthquake");
+      events = listed.filter((event) => event.cause === "earthquake");
       fill(excursions, excursionTable(traces, panel));
       return traces;
     },
@@ -94,12 +80,11 @@ export function show(root, parameters, life) {
       ),
     ),
   );
-  const timer = setInterval(() => {
+  repeat(life, 60000, () => {
     const down = SPANS.find((_, index) => spans.children[index].ariaPressed === "true");
     if (down && hub.session.live && !document.hidden)
       panel.setWindow(hub.now() - down[0], hub.now() + down[0] / 100);
-  }, 60000);
-  life.addEventListener("abort", () => clearInterval(timer));
+  });
 
   fill(
     root,
@@ -165,14 +150,7 @@ function drawCurve(panel, trace, events, top, height) {
   surface.pen.globalAlpha = 1;
   for (const event of events.slice(0, MARKED_EVENTS)) {
     const x = Math.round(xOf(parseTime(event.time))) + 0.5;
-    surface.line(
-      [
-        [x, top],
-        [x, top + height],
-      ],
-      "outline",
-      { dash: [1, 3] },
-    );
+    surface.verticalLine(x, top, top + height, "outline", { dash: [1, 3] });
   }
   const inside = (x, value) =>
     value != null && Math.abs(yOf(value) - top - height / 2) < height / 2 ? [x, yOf(value)] : null;
@@ -194,13 +172,7 @@ function drawEvents(panel, events, top, height) {
   const { yOf, label } = valueAxis(panel, low, high, top, height);
   for (const event of events) {
     const [x, y] = [panel.xOf(parseTime(event.time)), yOf(event.magnitude ?? low)];
-    panel.surface.line(
-      [
-        [x, y],
-        [x, yOf(low)],
-      ],
-      "outline",
-    );
+    panel.surface.verticalLine(x, y, yOf(low), "outline");
     panel.surface.dot(x, y, 2.5, "warm");
   }
   if (sizes.length) label();

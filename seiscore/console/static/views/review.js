@@ -1,11 +1,23 @@
 // One event under an analyst's eye: its traces, readings and solution, and the verdict.
-import { badge, button, el, facts, fault, fill, isShortcut, sentence, state, toast } from "../dom.js";
-import { address, get, hub, link, loader, remember } from "../hub.js";
+import {
+  badge,
+  button,
+  el,
+  facts,
+  fault,
+  fill,
+  isShortcut,
+  sentence,
+  signButton,
+  state,
+  toast,
+} from "../dom.js";
+import { address, get, goTo, hub, link, loader, remember, showAgain } from "../hub.js";
 import { Draft, unsaved } from "../review/draft.js";
 import { Picker } from "../review/picker.js";
 import { solutionCards } from "../review/solution.js";
 import { reviewTables } from "../review/tables.js";
-import { parseTime, size, stamp, standing } from "../words.js";
+import { listOf, parseTime, size, stamp, standing } from "../words.js";
 
 const KEYS = [
   [["P", "S"], "Set a pick where the mouse points"],
@@ -23,47 +35,41 @@ const KEYS = [
   [["N"], "The next event that nobody has reviewed"],
 ];
 
-const showAgain = () => dispatchEvent(new Event("hashchange"));
+/** Keys that do one thing, each with a value of its own. */
+const keysFor = (values, act) =>
+  Object.fromEntries(Object.entries(values).map(([key, value]) => [key, () => act(value)]));
 
 export function show(root, parameters, life) {
   const window = [parameters.start, parameters.end].map(parseTime);
   if (!parameters.id && window[0] < window[1]) {
-    fill(root, workplace(unsaved.get(String(window)) ?? new Draft(String(window), null), window, life));
+    fill(root, reviewPage(unsaved.get(String(window)) ?? new Draft(String(window), null), window, life));
     return;
   }
   let opened = false;
-  fill(root, el(".card", state("Loading the event…")));
+  const say = (message) => fill(root, el(".card", message));
+  say(state("Loading the event…"));
   const load = loader(
     life,
     async (signal) => {
       if (opened) return;
       const id = parameters.id ?? (await get("events", { limit: 1 }, signal)).events[0]?.id;
       if (!id) {
-        fill(
-          root,
-          el(
-            ".card",
-            state([
-              "There is no event to review yet. To make one, find it under ",
-              el("a", { href: link("waveforms") }, "Waveforms"),
-              ".",
-            ]),
-          ),
-        );
+        const waveforms = el("a", { href: link("waveforms") }, "Waveforms");
+        say(state(["There is no event to review yet. To make one, find it under ", waveforms, "."]));
         return;
       }
       const draft = unsaved.get(id) ?? new Draft(id, await get("event", { id }, signal));
       opened = true;
       remember("review", { id });
-      fill(root, workplace(draft, null, life));
+      fill(root, reviewPage(draft, null, life));
     },
-    (error) => fill(root, el(".card", fault(error))),
+    (error) => say(fault(error)),
   );
   hub.on("catalog", load, life);
   load();
 }
 
-function workplace(draft, window, life) {
+function reviewPage(draft, window, life) {
   const stored = draft.stored?.event;
   const notice = el(".notice.bar", { role: "alert", hidden: true });
   const mayEdit = () => hub.may("reader") || void toast("Log in to change an event.");
@@ -150,15 +156,14 @@ function workplace(draft, window, life) {
   );
   hub.on("catalog", lookForNewer, life);
 
-  const go = (which) =>
-    draft.stored?.[which] && (location.hash = link("review", { id: draft.stored[which] }));
+  const go = (which) => draft.stored?.[which] && goTo("review", { id: draft.stored[which] });
   async function goToUnreviewed() {
     const sides = stored ? [{ start: stored.time, order: "time" }, { end: stored.time }] : [{}];
     const found = await Promise.all(
       sides.map((side) => get("events", { ...side, review: "automatic", limit: 2 })),
     );
     const next = found.flatMap(({ events }) => events).find((event) => event.id !== stored?.id);
-    if (next) location.hash = link("review", { id: next.id });
+    if (next) goTo("review", { id: next.id });
     else toast("No other event waits for a review.");
   }
   const barred = hub.session.mirror
@@ -171,11 +176,8 @@ function workplace(draft, window, life) {
       title: barred || `Shift ${key}`,
     });
   const controls = {
-    earlier: button("‹", () => go("earlier"), {
-      title: "The event before",
-      "aria-label": "The event before",
-    }),
-    later: button("›", () => go("later"), { title: "The event after", "aria-label": "The event after" }),
+    earlier: signButton("‹", "The event before", () => go("earlier")),
+    later: signButton("›", "The event after", () => go("later")),
     undo: button("Undo", () => draft.undo(), { className: "undo" }),
     redo: button("Redo", () => draft.redo(), { className: "wide" }),
     relocate: button("Relocate", () => solve({ relocate: true }), { title: "L" }),
@@ -194,9 +196,7 @@ function workplace(draft, window, life) {
 
   function update() {
     const { event, stale } = draft.now;
-    const title = event
-      ? [size(event), `${stamp(event.time)} UTC`].filter(Boolean).join(" · ")
-      : "A new event";
+    const title = event ? listOf(" · ", size(event), `${stamp(event.time)} UTC`) : "A new event";
     fill(
       heading,
       el("h1", title),
@@ -213,38 +213,16 @@ function workplace(draft, window, life) {
     controls.relocate.classList.toggle("primary", stale);
   }
 
+  const removePick = () => picker.pick && mayEdit() && draft.removePick(picker.pick);
   const keys = {
-    ...Object.fromEntries(
-      [1, 0.75, 0.5, 0.25, 0].map((weight, digit) => [digit, () => picker.amend({ weight })]),
-    ),
-    ...Object.fromEntries(
-      Object.entries({ u: "U", d: "D", x: null }).map(([key, polarity]) => [
-        key,
-        () => picker.amend({ polarity }),
-      ]),
-    ),
-    ...Object.fromEntries(
-      Object.entries({ a: "amplitude", t: "duration", f: "spectrum", escape: "move" }).map(([key, tool]) => [
-        key,
-        () => picker.tools.choose(tool),
-      ]),
-    ),
-    ...Object.fromEntries(
-      ["delete", "backspace"].map((key) => [
-        key,
-        () => picker.pick && mayEdit() && draft.removePick(picker.pick),
-      ]),
-    ),
-    ...Object.fromEntries(
-      Object.entries({ "+": 2, "=": 2, "-": 1 / 2 }).map(([key, factor]) => [
-        key,
-        () => picker.active.zoom(factor),
-      ]),
-    ),
-    p: () => picker.pickAtPointer("P"),
-    s: () => picker.pickAtPointer("S"),
-    arrowup: () => picker.chooseNext(-1),
-    arrowdown: () => picker.chooseNext(1),
+    ...keysFor({ 0: 1, 1: 0.75, 2: 0.5, 3: 0.25, 4: 0 }, (weight) => picker.amend({ weight })),
+    ...keysFor({ u: "U", d: "D", x: null }, (polarity) => picker.amend({ polarity })),
+    ...keysFor({ a: "amplitude", t: "duration", f: "spectrum", escape: "move" }, picker.tools.choose),
+    ...keysFor({ "+": 2, "=": 2, "-": 1 / 2 }, (factor) => picker.active.zoom(factor)),
+    ...keysFor({ p: "P", s: "S" }, (phase) => picker.pickAtPointer(phase)),
+    ...keysFor({ arrowup: -1, arrowdown: 1 }, (step) => picker.chooseNext(step)),
+    delete: removePick,
+    backspace: removePick,
     arrowleft: (event) => picker.nudge(event.shiftKey ? -10 : -1),
     arrowright: (event) => picker.nudge(event.shiftKey ? 10 : 1),
     l: () => solve({ relocate: true }),

@@ -1,10 +1,10 @@
 // One station: what it is, how it is doing, and what can be sent to it.
 import { badge, card, el, facts, fill, refresh, state, table } from "../dom.js";
-import { get, hub, link, loadInto } from "../hub.js";
+import { awaitChannels, get, goTo, hub, link, loadInto, repeat } from "../hub.js";
 import { commands } from "../commands.js";
 import { chart } from "../plots/chart.js";
 import { coverage } from "../plots/coverage.js";
-import { brief, clock, dateOf, duration, fixed, iso, parseTime, place, stamp } from "../words.js";
+import { brief, clock, dateOf, duration, fixed, iso, listOf, parseTime, place, stamp } from "../words.js";
 
 const NOISE_S = 1800;
 const DAYS = 30;
@@ -12,13 +12,11 @@ const MOST_CALIBRATIONS = 60;
 const CLOCKS = { good: ["good", "good"], coarse: ["no GPS", "warning"], ahead: ["ahead", "silent"] };
 const VERDICT_TONES = { sound: "good", drift: "warning", unusable: "unknown" };
 
+const latency = (one) => (one.latency_s == null ? null : duration(one.latency_s));
+
 export function show(root, parameters, life) {
   const codes = hub.stationCodes();
-  if (!codes.length) {
-    fill(root, el(".card", state("There is no station file, and no data has come.")));
-    hub.on("channels", () => dispatchEvent(new Event("hashchange")), life);
-    return;
-  }
+  if (!codes.length) return awaitChannels(root, life, "There is no station file, and no data has come.");
   const code = parameters.station ?? codes[0];
   const roster = el(".scroll");
   const showRoster = () =>
@@ -28,16 +26,12 @@ export function show(root, parameters, life) {
         [
           ["Station", (one) => el("a", { href: link("stations", { station: one }) }, one)],
           ["State", (one) => el(`span.dot.${hub.healthOf(one).health}`, hub.healthOf(one).reason)],
-          [
-            "Latency",
-            (one) => (hub.healthOf(one).latency_s == null ? null : duration(hub.healthOf(one).latency_s)),
-            ".number",
-          ],
+          ["Latency", (one) => latency(hub.healthOf(one)), ".number"],
         ],
         hub.stationCodes(),
         (one) => ({
           className: one === code ? "link chosen" : "link",
-          onclick: () => (location.hash = link("stations", { station: one })),
+          onclick: () => goTo("stations", { station: one }),
         }),
       ),
     );
@@ -87,8 +81,7 @@ function details(code, life) {
   const reloadHistory = loadInto(history, life, "the calibrations", async (signal) =>
     calibrationTable((await get("calibrations", { channels: pattern }, signal)).calibrations),
   );
-  const timer = setInterval(reloadHistory, 20000);
-  life.addEventListener("abort", () => clearInterval(timer));
+  repeat(life, 20000, reloadHistory);
   return el(
     ".stack",
     el(
@@ -147,7 +140,7 @@ function channelTable(code, station, recorded) {
   if (!rows.length) return state("It has sent nothing, and the station file lists no channels.");
   const rate = (hz) => (hz >= 1 ? `${brief(hz, 5)} Hz` : `every ${duration(1 / hz)}`);
   const whileLive = [
-    ["Latency", (one) => (one.latency_s == null ? null : duration(one.latency_s)), ".number"],
+    ["Latency", latency, ".number"],
     ["Clock", (one) => one.clock && badge(...CLOCKS[one.clock])],
     ["Noise, counts", (one) => brief(one.noise), ".number"],
     ["Gaps", (one) => one.gaps, ".number"],
@@ -162,9 +155,12 @@ function channelTable(code, station, recorded) {
       [
         "Sensor",
         (one) =>
-          [one.name, one.sensor, one.sensitivity && `${brief(one.sensitivity)} per ${one.input_unit}`]
-            .filter(Boolean)
-            .join(", ") || null,
+          listOf(
+            ", ",
+            one.name,
+            one.sensor,
+            one.sensitivity && `${brief(one.sensitivity)} per ${one.input_unit}`,
+          ) || null,
       ],
     ],
     rows,

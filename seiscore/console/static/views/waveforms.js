@@ -1,9 +1,10 @@
 // Live traces, the archive at any zoom, and a day on a drum.
-import { button, el, fill, isShortcut, segments, select, state, toast } from "../dom.js";
-import { get, hub, link, loader, remember } from "../hub.js";
-import { filterMenu, filterParameters, isFilter } from "../plots/filters.js";
+import { button, el, fill, isShortcut, segments, select, toast } from "../dom.js";
+import { awaitChannels, goTo, hub, largestEvents, loader, remember } from "../hub.js";
+import { filterMenu, filterParameters, filteredTraces, isFilter } from "../plots/filters.js";
 import { follow } from "../plots/live.js";
 import { Panel, openEventAt, panelButtons } from "../plots/panel.js";
+import { clamp } from "../plots/surface.js";
 import { DAY, iso, parseTime, size, stamp } from "../words.js";
 import { helicorder } from "./helicorder.js";
 
@@ -33,19 +34,10 @@ function chosenChannels(choice) {
 export function show(root, parameters, life) {
   const seismic = hub.channels.filter((one) => !one.slow);
   if (!seismic.length) {
-    fill(
-      root,
-      el(
-        ".card",
-        state(
-          hub.session.live
-            ? "No waveforms have come yet. They will appear here."
-            : "This data folder holds no waveforms.",
-        ),
-      ),
-    );
-    hub.on("channels", () => dispatchEvent(new Event("hashchange")), life);
-    return;
+    const why = hub.session.live
+      ? "No waveforms have come yet. They will appear here."
+      : "This data folder holds no waveforms.";
+    return awaitChannels(root, life, why);
   }
   const modes = [hub.session.live && ["live", "Live"], ["archive", "Archive"], ["day", "24 hours"]].filter(
     Boolean,
@@ -59,12 +51,7 @@ export function show(root, parameters, life) {
     channels: parameters.channels ?? "vertical",
     filter: isFilter(parameters.filter) ? parameters.filter : "1-",
   };
-  const tabs = segments(
-    "View",
-    modes,
-    view.mode,
-    (mode) => (location.hash = link("waveforms", { ...view, mode })),
-  );
+  const tabs = segments("View", modes, view.mode, (mode) => goTo("waveforms", { ...view, mode }));
   fill(
     root,
     view.mode === "day"
@@ -79,11 +66,9 @@ function traces(view, parameters, tabs, life) {
   const codes = () => panel.rows.map((row) => row.channel).join();
   const panel = new Panel(life, "Traces", {
     rowHeight: 20,
-    fetch: async (window, signal) => {
+    fetch: (window, signal) => {
       listEvents();
-      return (
-        await get("waveforms", { ...window, channels: codes(), ...filterParameters(view.filter) }, signal)
-      ).traces;
+      return filteredTraces({ ...window, channels: codes() }, view.filter, signal);
     },
     decorate: (row, top, height) => markEvents(panel, events, row === panel.rows.at(-1), top, height),
     grab: (_row, time) => panel.panning(time, () => openEventAt(panel, events, time)),
@@ -95,20 +80,23 @@ function traces(view, parameters, tabs, life) {
     life,
     async (signal) => {
       const window = { start: iso(panel.start), end: view.mode === "live" ? null : iso(panel.end) };
-      ({ events } = await get("events", { ...window, order: "-magnitude", limit: 100 }, signal));
+      events = await largestEvents(window, 100, signal);
       if (view.mode !== "live") panel.surface.later();
     },
     () => (events = []),
   );
 
-  const from = el("input.time", { "aria-label": "Start, UTC", onchange: () => goTo(parseTime(from.value)) });
+  const from = el("input.time", {
+    "aria-label": "Start, UTC",
+    onchange: () => startAt(parseTime(from.value)),
+  });
   const spans = select("Length", [["", "…"], ...SPANS], "", (text) => setSpan(Number(text)));
   spans.options[0].hidden = true;
   const make = button(
     "Make an event",
     () => {
       if (panel.span > LONGEST_NEW_EVENT_S) toast("Zoom in on the earthquake first.");
-      else location.hash = link("review", { start: iso(panel.start, 3), end: iso(panel.end, 3) });
+      else goTo("review", { start: iso(panel.start, 3), end: iso(panel.end, 3) });
     },
     { className: "push", title: "Pick an earthquake that the detector missed" },
   );
@@ -127,7 +115,7 @@ function traces(view, parameters, tabs, life) {
     },
   );
 
-  function goTo(start) {
+  function startAt(start) {
     if (Number.isNaN(start)) toast(new Error("write the time like 2024-01-31 12:00:00"));
     else panel.move(start, start + panel.span);
   }
@@ -180,10 +168,7 @@ function traces(view, parameters, tabs, life) {
 
   const [start, end] = [parameters.start, parameters.end].map(parseTime);
   const last = view.mode === "live" ? hub.now() : hub.newest(chosenChannels(view.channels));
-  const span = Math.min(
-    Math.max(Number(parameters.seconds) || (view.mode === "live" ? 120 : 600), 5),
-    LONGEST_LIVE_S,
-  );
+  const span = clamp(Number(parameters.seconds) || (view.mode === "live" ? 120 : 600), 5, LONGEST_LIVE_S);
   if (view.mode !== "live" && start < end) panel.setWindow(start, end);
   else panel.setWindow(last - span, last);
   reload();
