@@ -1,6 +1,5 @@
 """The catalogue: lists, exports, and one event with all that its review needs."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import get_args
 
@@ -56,26 +55,22 @@ def stored_event(call: Call, event_id: str, revision: int | None = None) -> Even
 
 def predictions(call: Call, event: Event) -> list[Record]:
     """Each station's place as seen from an event, and when P and S are due there; the nearest first."""
-    site, locator, records = call.centre.site, None, []
     if event.latitude is None or event.longitude is None:
         return []
-    with suppress(SeiscoreError):  # the picks can be looked at without a usable station file
-        locator = site.processing.locator()
+    try:
+        locator = call.centre.site.processing.locator()
+    except SeiscoreError:  # the picks can be looked at without a usable station file
+        return []
+    records = []
     for station in readable_stations(call, event.time_ns):
         opened_ns, closed_ns = epoch_span(station)
-        if locator and opened_ns <= event.time_ns < closed_ns:
-            km, degrees = distance_azimuth(
-                event.latitude, event.longitude, station.latitude, station.longitude
-            )
-            due = {"p": locator.predict(event, station.id, "P"), "s": locator.predict(event, station.id, "S")}
-            records.append(
-                {
-                    "station": station.id,
-                    "distance_km": round(float(km), 3),
-                    "azimuth_deg": round(float(degrees), 1),
-                }
-                | {phase: None if time_ns is None else format_time(time_ns) for phase, time_ns in due.items()}
-            )
+        if not opened_ns <= event.time_ns < closed_ns:
+            continue
+        km, degrees = distance_azimuth(event.latitude, event.longitude, station.latitude, station.longitude)
+        place: Record = {"distance_km": round(float(km), 3), "azimuth_deg": round(float(degrees), 1)}
+        due_ns = {"p": locator.predict(event, station.id, "P"), "s": locator.predict(event, station.id, "S")}
+        due = {phase: None if time_ns is None else format_time(time_ns) for phase, time_ns in due_ns.items()}
+        records.append({"station": station.id} | place | due)
     return sorted(records, key=lambda record: record["distance_km"])
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
+from typing import get_args
 
 import numpy as np
 from starlette.responses import JSONResponse, Response
@@ -46,11 +47,7 @@ _SPECTRUM = (
         "kind", "string", "Which spectrum.", default="amplitude", options=("amplitude", "psd", "noise")
     ),
     Parameter(
-        "units",
-        "string",
-        "Counts where there is no response.",
-        default="counts",
-        options=("counts", "displacement", "velocity", "acceleration"),
+        "units", "string", "Counts where there is no response.", default="counts", options=get_args(Units)
     ),
 )
 

@@ -3,8 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
-from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from seiscore.errors import SeiscoreError, did_you_mean
 from seiscore.event import Event
@@ -15,12 +14,10 @@ from seiscore.hub.core import Core
 from seiscore.hub.inbox import Inbox, block_bytes
 from seiscore.hub.processing.pipelines import Mute
 from seiscore.hub.service_table import SERVICES
-from seiscore.hub.services.contract import Service
 from seiscore.hub.state import STATE_FOLDER
 from seiscore.hub.status import ServiceStatus, Status
 from seiscore.hub.worker import Worker
 from seiscore.sources.lines.base import Line
-from seiscore.store.folder import DataFolder
 from seiscore.waveform import Block
 
 _BLOCK_INBOX_BYTES = 8 << 20
@@ -35,6 +32,8 @@ class RunningService:
     ) -> None:
         self.settings = settings
         self.stopping = threading.Event()
+        self.folder = core.folder
+        self.state_path = core.folder.path / STATE_FOLDER / f"{name}.json"
         self._name = name
         self._core = core
         self._control = control
@@ -58,14 +57,6 @@ class RunningService:
     @property
     def config(self) -> Config:
         return self._core.pipelines.config
-
-    @property
-    def folder(self) -> DataFolder:
-        return self._core.folder
-
-    @property
-    def state_path(self) -> Path:
-        return self.folder.path / STATE_FOLDER / f"{self._name}.json"
 
     def blocks(self) -> Inbox[Block]:
         return self._subscribe(Inbox(_BLOCK_INBOX_BYTES, block_bytes), self._core.block_inboxes)
@@ -134,7 +125,7 @@ class RunningService:
         self.stopping, self._inboxes = threading.Event(), []
         try:
             if not self._stopped:
-                cast(Service, SERVICES[self._name].load()).run(self, self.settings)
+                SERVICES[self._name].load().run(self, self.settings)
         finally:
             self._end_run()
             self._taken.close()

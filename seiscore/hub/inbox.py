@@ -26,8 +26,6 @@ class Inbox(Generic[_T]):
         self._used = 0
         self._closed = False
         self._changed = threading.Condition()
-        self.dropped = 0
-        """How many items were lost because the taker was too slow."""
 
     @property
     def fill(self) -> float:
@@ -44,7 +42,6 @@ class Inbox(Generic[_T]):
             while self._used > self._capacity and len(self._items) > 1:
                 lost.append(self._items.popleft())
                 self._used -= self._size(lost[-1])
-            self.dropped += len(lost)
             self._changed.notify_all()
         return lost
 

@@ -29,15 +29,12 @@ _RETRY_CONFIG_S = 10.0
 _SERVICE_STOP_S = 15.0
 
 
-def _stamps(files: tuple[Path, ...]) -> list[tuple[int, int, int] | None]:
-    stamps: list[tuple[int, int, int] | None] = []
-    for file in files:
-        try:
-            stat = file.stat()
-            stamps.append((stat.st_mtime_ns, stat.st_size, stat.st_ino))
-        except OSError:
-            stamps.append(None)
-    return stamps
+def _stamp(file: Path) -> tuple[int, int, int] | None:
+    try:
+        stat = file.stat()
+    except OSError:
+        return None
+    return stat.st_mtime_ns, stat.st_size, stat.st_ino
 
 
 class Hub:
@@ -45,7 +42,7 @@ class Hub:
 
     def __init__(self, config: Config, folder: DataFolder) -> None:
         self._config = config
-        self._loaded = self._seen = _stamps(config.files)
+        self._loaded = self._seen = list(map(_stamp, config.files))
         self._started = self._tried = time.monotonic()
         self._stop_wanted = self._reload_wanted = False
         self._config_problem: str | None = None
@@ -147,7 +144,7 @@ class Hub:
         stop_within(_SERVICE_STOP_S, (self._services.pop(name).worker for name in names))
 
     def _follow_config(self) -> None:
-        before, self._seen = self._seen, _stamps(self._config.files)
+        before, self._seen = self._seen, list(map(_stamp, self._config.files))
         saved = before == self._seen != self._loaded  # unchanged for a tick: the editor has finished
         # The remedy may be in a file that only the new settings name, and that is therefore not watched.
         retry = self._config_problem and time.monotonic() - self._tried > _RETRY_CONFIG_S
@@ -166,7 +163,7 @@ class Hub:
             self._config_problem = problem
             return
         if config.files != self._config.files:
-            self._loaded = self._seen = _stamps(config.files)
+            self._loaded = self._seen = list(map(_stamp, config.files))
         self._config_problem = None
         self._apply(config)
         log.info("settings reloaded")

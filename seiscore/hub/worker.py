@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable
-from typing import Protocol
 
 from seiscore.errors import SeiscoreError
 from seiscore.hub.alerts.alert import Alert
@@ -13,17 +12,6 @@ from seiscore.sources.lines.base import Backoff
 log = logging.getLogger(__name__)
 
 _HEALTHY_S = 60.0
-
-
-class _Stoppable(Protocol):
-    def stop(self, timeout_s: float) -> None: ...
-
-
-def stop_within(timeout_s: float, threads: Iterable[_Stoppable]) -> None:
-    """Stop each in turn, and wait this long for all of them together."""
-    deadline = time.monotonic() + timeout_s
-    for thread in threads:
-        thread.stop(max(deadline - time.monotonic(), 0.0))
 
 
 class Worker:
@@ -73,3 +61,10 @@ class Worker:
                 return
             self.restarts += 1
             self.problem = None
+
+
+def stop_within(timeout_s: float, workers: Iterable[Worker]) -> None:
+    """Stop each in turn, and wait this long for all of them together."""
+    deadline = time.monotonic() + timeout_s
+    for worker in workers:
+        worker.stop(max(deadline - time.monotonic(), 0.0))

@@ -48,7 +48,7 @@ class Station:
     def __init__(self, path: Path, settings: StationSettings, ring: Ring) -> None:
         self.read_pages = (ring.oldest_page, ring.oldest_page)
         self._path, self._settings = path, settings
-        self._key = settings.key(path.parent)
+        self.key = settings.key(path.parent)
         self._stop_mark = path.parent / settings.data / "stream-stopped"
         self._stopped = self._stop_mark.exists()
         self._recording = Recording(ring)
@@ -61,10 +61,6 @@ class Station:
         self._test_until = 0.0
         self._tested_ns: int | None = None
         self._test_rate_hz = _USUAL_TEST_RATE_HZ
-
-    @property
-    def key(self) -> bytes | None:
-        return self._key
 
     def tasks(self) -> list[Callable[[threading.Event], None]]:
         """Each needs a thread, and works until its argument is set."""
@@ -110,7 +106,7 @@ class Station:
             self._reprogram(unpack_settings(arguments))
         elif command == Command.RESET:
             settings = self._checked(self._path, str(self._path))
-            self._key, self._test_until = settings.key(self._path.parent), 0.0
+            self.key, self._test_until = settings.key(self._path.parent), 0.0
             self._set_stopped(False)
             self._change(settings, reopen=True)
         else:

@@ -43,9 +43,8 @@ class CsvEncoder:
             cells[:, 0] = np.datetime_as_string(part_us.astype("datetime64[us]"), timezone="UTC")
             for block, own_us in zip(blocks, times_us, strict=True):
                 inside = slice(*own_us.searchsorted([part_us[0], part_us[-1] + 1]))
-                cells[part_us.searchsorted(own_us[inside]), columns[block.channel]] = block.samples[
-                    inside
-                ].astype(str)
+                rows = part_us.searchsorted(own_us[inside])
+                cells[rows, columns[block.channel]] = block.samples[inside].astype(str)
             text += [",".join(row) + "\n" for row in cells.tolist()]
         return "".join(text).encode()
 

@@ -14,7 +14,6 @@ from seiscore.hub.alerts.delivery import Message, Route
 from seiscore.hub.alerts.outbox import Outbox
 from seiscore.hub.state import load_state, save_state
 from seiscore.hub.status import AlertStatus
-from seiscore.hub.worker import stop_within
 from seiscore.times import HOUR_NS
 
 log = logging.getLogger(__name__)
@@ -113,7 +112,9 @@ class Alerts:
 
     def stop(self, timeout_s: float) -> None:
         """Give all recipients together this long to take what is due."""
-        stop_within(timeout_s, list(self._outboxes.values()))
+        deadline = time.monotonic() + timeout_s
+        for outbox in list(self._outboxes.values()):
+            outbox.stop(max(deadline - time.monotonic(), 0.0))
 
     def _queue(self, message: Message, destinations: set[str]) -> None:
         self._recent.append(AlertStatus(message.time_ns, message.kind, message.subject))

@@ -118,10 +118,10 @@ class Recipient:
         """Whether this revision of an event meets every condition."""
         if "event" not in self.on or (self.final_only and event.stage != "final"):
             return False
-        return is_significant(event, self.min_magnitude) and (self.area is None or self.area.holds(event))
+        return is_reportable(event, self.min_magnitude) and (self.area is None or self.area.holds(event))
 
 
-def is_significant(event: Event, min_magnitude: float | None) -> bool:
+def is_reportable(event: Event, min_magnitude: float | None) -> bool:
     """Whether an event is neither withdrawn nor rejected, and at least this large."""
     if event.stage == "withdrawn" or event.review == "rejected":
         return False

@@ -105,9 +105,8 @@ class Processor:
             self._pipeline = self.busy_since = None
             if self._taken:
                 start_ns = min(block.start_ns for block in self._taken)
-                self._reprocessor.request(
-                    start_ns - self._pipelines.undecided_ns(), start_ns + 1, urgent=False
-                )
+                open_since_ns = start_ns - self._pipelines.undecided_ns()
+                self._reprocessor.request(open_since_ns, start_ns + 1, urgent=False)
                 self._reprocess_later(self._taken)
             self._redo_warm_up = True
             raise

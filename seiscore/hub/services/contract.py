@@ -1,7 +1,7 @@
 """How a service plugs into the hub: what it defines, and what the hub offers it.
 
-A service is a module in this package with a `Settings` class and a `run` function, and one row in
-`service_table.py`:
+A service is a module in this package with a `Settings` class, which is filled from its section of
+hub.toml, a `run` function, and one row in `service_table.py`:
 
     @dataclass(frozen=True, slots=True)
     class Settings:
@@ -12,13 +12,17 @@ A service is a module in this package with a `Settings` class and a `run` functi
         while not hub.stopping.is_set():
             for event in events.take(timeout_s=60):
                 ...
+
+`run` has a thread of its own, and returns soon after `hub.stopping` is set. It is stopped and called
+again when its section changes. If it raises, that is logged and alerted, and it is called again after
+a pause. What it took from `hub` ends with the call.
 """
 
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from seiscore.event import Event, Record
 from seiscore.hub.alerts.alert import Alert
@@ -30,20 +34,6 @@ from seiscore.waveform import Block
 if TYPE_CHECKING:
     from seiscore.hub.config import Config
     from seiscore.store.folder import DataFolder
-
-
-class Service(Protocol):
-    """What a service's module defines."""
-
-    Settings: type[Any]
-    """A frozen dataclass, filled from the service's section."""
-
-    def run(self, hub: "Context", settings: Any) -> None:
-        """Work, in a thread of its own, and return soon after `hub.stopping` is set.
-
-        It is stopped and called again when its section changes. If it raises, that is logged and
-        alerted, and it is called again after a pause. What it took from `hub` ends with the call.
-        """
 
 
 class Context(Protocol):

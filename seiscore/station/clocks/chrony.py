@@ -4,8 +4,9 @@ import logging
 import math
 import subprocess
 from dataclasses import dataclass
+from decimal import Decimal
 
-from seiscore.times import to_ns
+from seiscore.times import SECOND_NS
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +36,7 @@ def parse_tracking(text: str) -> Tracking | None:
     except ValueError:
         return None
     error_s = abs(offset_s) + dispersion_s + delay_s / 2  # the bound that chronyc(1) gives
-    updated_ns = to_ns(updated_s) if abs(updated_s) < 1e10 else 0  # what is no date counts as long ago
+    updated_ns = int(Decimal(fields[3]) * SECOND_NS) if abs(updated_s) < 1e10 else 0  # no date: long ago
     return Tracking(error_s, fields[2] == "1", updated_ns) if 0 <= error_s < math.inf else None
 
 

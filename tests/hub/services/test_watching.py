@@ -60,7 +60,7 @@ def test_the_log_rotates_and_keeps_one_entry_to_a_line(tmp_path):
 def test_a_full_inbox_drops_its_oldest():
     inbox = Inbox(5, len)
     assert inbox.put(["aa", "bb", "cc"]) == ["aa"]
-    assert (inbox.take(), inbox.take(), inbox.dropped) == (["bb", "cc"], [], 1)
+    assert (inbox.take(), inbox.take()) == (["bb", "cc"], [])
 
 
 def test_a_damaged_state_file_is_an_empty_one(tmp_path, caplog):

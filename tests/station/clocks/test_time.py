@@ -73,7 +73,7 @@ def test_any_fields_give_a_modern_time_or_none(kind, fields):
 
 def test_chronys_report_gives_its_documented_bound():
     assert parse_tracking(STEERED) == Tracking(
-        pytest.approx(115e-9 + 2851e-9 + 0.5e-9), True, pytest.approx(1797860954_586390854, abs=256, rel=0)
+        pytest.approx(115e-9 + 2851e-9 + 0.5e-9), True, 1797860954_586390854
     )
     for text in (UNSYNCHRONISED, "506 Cannot talk to daemon\n", "", STEERED.replace("47505300", "7F7F0101")):
         assert parse_tracking(text) is None

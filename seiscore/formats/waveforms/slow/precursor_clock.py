@@ -49,9 +49,8 @@ class FrameClock:
         lost = (frames["number"][numbered] - 1 - minutes[numbered]) % 60
         believed = (lost == np.append(0, lost[:-1])) | (lost == np.append(lost[1:], -1))
         if last and len(numbered) and numbered[-1] == len(frames) - 1:
-            believed[-1] = (
-                True  # nothing will come to confirm it, and frames are lost more often than numbers
-            )
+            # Nothing will come to confirm it, and frames are lost more often than numbers.
+            believed[-1] = True
         anchors, changes = numbered[believed], np.diff(lost[believed], prepend=0) % 60
         jumps = np.zeros(len(frames) + 1, np.int64)
         shift = 0

@@ -86,9 +86,8 @@ class SlowCsvDecoder:
             return [Damage("row cut short", self._offset, len(data))] if data else []
         try:
             runs = in_time_order(self._read(data), at_once=MOST_BYTES)
-        except (
-            SeiscoreError
-        ) as error:  # one odd table in a folder must not keep the waveforms from being read
+        except SeiscoreError as error:
+            # One odd table in a folder must not keep the waveforms from being read.
             log.warning("%s", error)
             return [Damage("unreadable table", 0, len(data))]
         return [block for series in runs for block in series.to_blocks(self._codes[series.channel])]

@@ -44,13 +44,9 @@ class Request:
 
 def request_calibration(data: Path, request: Request) -> list[Record]:
     """Have the hub on a data folder send the commands. One `sent_record` for each sensor."""
-    arguments = _without_none(asdict(request)) | {"asked": _without_none(asdict(request.asked))}
+    arguments = asdict(request, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
     results: list[Record] = ask(data, CONTROL_COMMAND, arguments, timeout_s=_MAX_WAIT_S)["results"]
     return results
-
-
-def _without_none(record: Record) -> Record:
-    return {name: value for name, value in record.items() if value is not None}
 
 
 def sent_record(sensor: str, command: Command, error: str | None) -> Record:

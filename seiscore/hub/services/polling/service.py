@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
-from seiscore.hub.alerts.recipients import is_significant
+from seiscore.hub.alerts.recipients import is_reportable
 from seiscore.hub.processing.pipelines import SLOWEST_WAVE_KM_S
 from seiscore.hub.services.contract import Context
 from seiscore.hub.services.polling.line import PollingLine
@@ -30,11 +30,9 @@ def event_window(event: Event, station: Station | None) -> tuple[int, int]:
     """What is wanted of a station, which may be nearer or further than any that has recorded the event."""
     start_ns, end_ns = first_motion_ns(event), window_of(event)[1]
     if station and event.kind != "distant" and event.latitude is not None and event.longitude is not None:
-        distance_km, _ = distance_azimuth(
-            event.latitude, event.longitude, station.latitude, station.longitude
-        )
+        km, _ = distance_azimuth(event.latitude, event.longitude, station.latitude, station.longitude)
         start_ns = min(start_ns, event.time_ns)
-        end_ns = max(end_ns, event.time_ns + to_ns(float(distance_km) / SLOWEST_WAVE_KM_S + _CODA_S))
+        end_ns = max(end_ns, event.time_ns + to_ns(float(km) / SLOWEST_WAVE_KM_S + _CODA_S))
     return start_ns - _LEAD_NS, end_ns
 
 
@@ -62,9 +60,7 @@ def run(hub: Context, settings: Settings) -> None:
         try:
             while not stopping.is_set() and not any(line.done() for line in running):
                 hub.report(handlers.lines())
-                wanted = [
-                    event for event in events.take(1.0) if is_significant(event, settings.min_magnitude)
-                ]
+                wanted = [one for one in events.take(1.0) if is_reportable(one, settings.min_magnitude)]
                 for event in wanted:
                     _request_event(hub, queue, event)
                 for request in (failed := queue.tidy()):
