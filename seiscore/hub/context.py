@@ -3,8 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
-from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from seiscore.errors import SeiscoreError, did_you_mean
 from seiscore.event import Event
@@ -15,12 +14,10 @@ from seiscore.hub.core import Core
 from seiscore.hub.inbox import Inbox, block_bytes
 from seiscore.hub.processing.pipelines import Mute
 from seiscore.hub.service_table import SERVICES
-from seiscore.hub.services.contract import Service
 from seiscore.hub.state import STATE_FOLDER
 from seiscore.hub.status import ServiceStatus, Status
 from seiscore.hub.worker import Worker
 from seiscore.sources.lines.base import Line
-from seiscore.store.folder import DataFolder
 from seiscore.waveform import Block
 
 _BLOCK_INBOX_BYTES = 8 << 20
@@ -35,6 +32,8 @@ class RunningService:
     ) -> None:
         self.settings = settings
         self.stopping = threading.Event()
+        self.folder = core.folder
+        self.state_path = core.folder.path / STATE_FOLDER / f"{name}.json"
         self._name = name
         self._core = core
         self._control = control
@@ -57,15 +56,7 @@ class RunningService:
 
     @property
     def config(self) -> Config:
-        return self._core.science.config
-
-    @property
-    def folder(self) -> DataFolder:
-        return self._core.folder
-
-    @property
-    def state_path(self) -> Path:
-        return self.folder.path / STATE_FOLDER / f"{self._name}.json"
+        return self._core.pipelines.config
 
     def blocks(self) -> Inbox[Block]:
         return self._subscribe(Inbox(_BLOCK_INBOX_BYTES, block_bytes), self._core.block_inboxes)
@@ -79,18 +70,15 @@ class RunningService:
     def sync(self, timeout_s: float = 30.0) -> bool:
         return self._core.recorder.sync(timeout_s)
 
-    def store(self, event: Event) -> None:
-        self._core.keeper.store(event)
-
     def announce(self, event: Event) -> None:
         self._core.alerts.announce(event)
-        self._core.publish(event)
+        self._core.notify_services(event)
 
     def reprocess(self, start_ns: int, end_ns: int) -> None:
         self._core.reprocessor.request(start_ns, end_ns)
 
     def mute(self, channel_prefix: str, start_ns: int, end_ns: int) -> None:
-        self._core.science.mute(Mute(channel_prefix, int(start_ns), int(end_ns)))
+        self._core.pipelines.mute(Mute(channel_prefix, int(start_ns), int(end_ns)))
 
     def alert(self, alert: Alert) -> None:
         self._core.alerts.send(alert)
@@ -137,7 +125,7 @@ class RunningService:
         self.stopping, self._inboxes = threading.Event(), []
         try:
             if not self._stopped:
-                cast(Service, SERVICES[self._name].load()).run(self, self.settings)
+                SERVICES[self._name].load().run(self, self.settings)
         finally:
             self._end_run()
             self._taken.close()

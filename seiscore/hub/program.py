@@ -17,6 +17,7 @@ from seiscore.hub.resources import allow_open_files, share_one_heap
 from seiscore.hub.service_table import SERVICES
 from seiscore.hub.status import Status
 from seiscore.hub.systemd import Notifier
+from seiscore.hub.worker import stop_within
 from seiscore.store.folder import DataFolder
 from seiscore.times import SECOND_NS
 
@@ -28,15 +29,12 @@ _RETRY_CONFIG_S = 10.0
 _SERVICE_STOP_S = 15.0
 
 
-def _stamps(files: tuple[Path, ...]) -> list[tuple[int, int, int] | None]:
-    stamps: list[tuple[int, int, int] | None] = []
-    for file in files:
-        try:
-            stat = file.stat()
-            stamps.append((stat.st_mtime_ns, stat.st_size, stat.st_ino))
-        except OSError:
-            stamps.append(None)
-    return stamps
+def _stamp(file: Path) -> tuple[int, int, int] | None:
+    try:
+        stat = file.stat()
+    except OSError:
+        return None
+    return stat.st_mtime_ns, stat.st_size, stat.st_ino
 
 
 class Hub:
@@ -44,7 +42,7 @@ class Hub:
 
     def __init__(self, config: Config, folder: DataFolder) -> None:
         self._config = config
-        self._loaded = self._seen = _stamps(config.files)
+        self._loaded = self._seen = list(map(_stamp, config.files))
         self._started = self._tried = time.monotonic()
         self._stop_wanted = self._reload_wanted = False
         self._config_problem: str | None = None
@@ -101,7 +99,7 @@ class Hub:
             uptime_s=round(time.monotonic() - self._started, 3),
             processed_until_ns=core.processor.until_ns,
             reprocess_s=sum(end_ns - start_ns for start_ns, end_ns in core.reprocessor.windows()) / SECOND_NS,
-            events=core.keeper.count,
+            events=core.publisher.count,
             disk_free_bytes=shutil.disk_usage(core.folder.path).free,
             alerts_waiting=core.alerts.waiting(),
             problems=tuple(filter(None, problems)),
@@ -126,7 +124,7 @@ class Hub:
         return not serving and not any(feed.worker.running for feed in feeds)
 
     def _apply(self, config: Config) -> None:
-        self._config = self._core.science.config = config
+        self._config = self._core.pipelines.config = config
         self._stop_services(
             [name for name, old in self._services.items() if old.settings != config.services.get(name)]
         )
@@ -143,12 +141,10 @@ class Hub:
     def _stop_services(self, names: list[str]) -> None:
         for name in names:
             self._services[name].ask_to_stop()
-        deadline = time.monotonic() + _SERVICE_STOP_S
-        for name in names:
-            self._services.pop(name).worker.stop(max(deadline - time.monotonic(), 0.0))
+        stop_within(_SERVICE_STOP_S, (self._services.pop(name).worker for name in names))
 
     def _follow_config(self) -> None:
-        before, self._seen = self._seen, _stamps(self._config.files)
+        before, self._seen = self._seen, list(map(_stamp, self._config.files))
         saved = before == self._seen != self._loaded  # unchanged for a tick: the editor has finished
         # The remedy may be in a file that only the new settings name, and that is therefore not watched.
         retry = self._config_problem and time.monotonic() - self._tried > _RETRY_CONFIG_S
@@ -167,7 +163,7 @@ class Hub:
             self._config_problem = problem
             return
         if config.files != self._config.files:
-            self._loaded = self._seen = _stamps(config.files)
+            self._loaded = self._seen = list(map(_stamp, config.files))
         self._config_problem = None
         self._apply(config)
         log.info("settings reloaded")

@@ -28,11 +28,11 @@ class CsvEncoder:
             return b""
         self._channels = self._channels or sorted({block.channel for block in blocks})
         columns = {channel: number for number, channel in enumerate(self._channels, 1)}
-        if stranger := next((block.channel for block in blocks if block.channel not in columns), None):
+        if unknown := next((block.channel for block in blocks if block.channel not in columns), None):
             raise SeiscoreError(
-                f"{stranger} starts after the table's header is written; save the stream first"
+                f"{unknown} starts after the table's header is written; save the stream first"
             )
-        text = [] if self._begun else [csv_line(["time", *self._channels]).rstrip("\r\n") + "\n"]
+        text = [] if self._begun else [csv_line(["time", *self._channels])]
         self._begun = True
         times_us = [_times_us(block) for block in blocks]
         rows_us = np.unique(np.concatenate(times_us))
@@ -43,9 +43,8 @@ class CsvEncoder:
             cells[:, 0] = np.datetime_as_string(part_us.astype("datetime64[us]"), timezone="UTC")
             for block, own_us in zip(blocks, times_us, strict=True):
                 inside = slice(*own_us.searchsorted([part_us[0], part_us[-1] + 1]))
-                cells[part_us.searchsorted(own_us[inside]), columns[block.channel]] = block.samples[
-                    inside
-                ].astype(str)
+                rows = part_us.searchsorted(own_us[inside])
+                cells[rows, columns[block.channel]] = block.samples[inside].astype(str)
             text += [",".join(row) + "\n" for row in cells.tolist()]
         return "".join(text).encode()
 

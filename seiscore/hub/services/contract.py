@@ -1,7 +1,7 @@
 """How a service plugs into the hub: what it defines, and what the hub offers it.
 
-A service is a module in this package with a `Settings` class and a `run` function, and one row in
-`service_table.py`:
+A service is a module in this package with a `Settings` class, which is filled from its section of
+hub.toml, a `run` function, and one row in `service_table.py`:
 
     @dataclass(frozen=True, slots=True)
     class Settings:
@@ -12,13 +12,17 @@ A service is a module in this package with a `Settings` class and a `run` functi
         while not hub.stopping.is_set():
             for event in events.take(timeout_s=60):
                 ...
+
+`run` has a thread of its own, and returns soon after `hub.stopping` is set. It is stopped and called
+again when its section changes. If it raises, that is logged and alerted, and it is called again after
+a pause. What it took from `hub` ends with the call.
 """
 
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from seiscore.event import Event, Record
 from seiscore.hub.alerts.alert import Alert
@@ -32,20 +36,6 @@ if TYPE_CHECKING:
     from seiscore.store.folder import DataFolder
 
 
-class Service(Protocol):
-    """What a service's module defines."""
-
-    Settings: type[Any]
-    """A frozen dataclass, filled from the service's section."""
-
-    def run(self, hub: "Context", settings: Any) -> None:
-        """Work, in a thread of its own, and return soon after `hub.stopping` is set.
-
-        It is stopped and called again when its section changes. If it raises, that is logged and
-        alerted, and it is called again after a pause. What it took from `hub` ends with the call.
-        """
-
-
 class Context(Protocol):
     """The hub as one run of one service sees it. Any thread may use it."""
 
@@ -55,14 +45,14 @@ class Context(Protocol):
 
     @property
     def config(self) -> "Config":
-        """The settings in force, with `.inventory`, `.model`, `.delays` and `.resolve(path)`.
+        """The settings in force, with `.processing` and `.resolve(path)`.
 
         A reload replaces it, so ask again each time.
         """
 
     @property
     def folder(self) -> "DataFolder":
-        """The data folder, open for writing. Give samples to `submit` and events to `store` instead."""
+        """The data folder, open for writing. Give samples to `submit`, and `announce` stored events."""
 
     @property
     def state_path(self) -> Path:
@@ -82,9 +72,6 @@ class Context(Protocol):
 
     def sync(self, timeout_s: float = 30.0) -> bool:
         """Wait until all that was submitted would survive a power cut; False if the disk does not take it."""
-
-    def store(self, event: Event) -> None:
-        """Add an event to the catalogue, keep its waveforms and announce it."""
 
     def announce(self, event: Event) -> None:
         """Make known a revision that the service has put into the catalogue itself."""

@@ -4,6 +4,9 @@ import logging
 import math
 import subprocess
 from dataclasses import dataclass
+from decimal import Decimal
+
+from seiscore.times import SECOND_NS
 
 log = logging.getLogger(__name__)
 
@@ -19,8 +22,8 @@ class Tracking:
     """The most that it can be off."""
     by_receiver: bool
     """Its reference is a receiver on this computer, not a server."""
-    updated_s: float
-    """When the reference was last heard, in seconds since 1970."""
+    updated_ns: int
+    """When the reference was last heard."""
 
 
 def parse_tracking(text: str) -> Tracking | None:
@@ -33,7 +36,8 @@ def parse_tracking(text: str) -> Tracking | None:
     except ValueError:
         return None
     error_s = abs(offset_s) + dispersion_s + delay_s / 2  # the bound that chronyc(1) gives
-    return Tracking(error_s, fields[2] == "1", updated_s) if 0 <= error_s < math.inf else None
+    updated_ns = int(Decimal(fields[3]) * SECOND_NS) if abs(updated_s) < 1e10 else 0  # no date: long ago
+    return Tracking(error_s, fields[2] == "1", updated_ns) if 0 <= error_s < math.inf else None
 
 
 def ask_chrony() -> Tracking | None:
