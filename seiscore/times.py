@@ -28,6 +28,11 @@ def to_ns(seconds: float) -> int:
     return round(seconds * SECOND_NS)
 
 
+def just_after(time_ns: int) -> int:
+    """The end of a window that holds a sample at this time, which clients give in microseconds."""
+    return min(time_ns + 500, LATEST_NS)
+
+
 def parse_time(text: str) -> int:
     """Read a date or time that starts with its year. Without a zone it is UTC; second 60 runs over."""
     match = _ISO.fullmatch(text.strip())

@@ -1,14 +1,19 @@
 """Samples on their way through the system, and the codes that name their channel."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import IntFlag
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from seiscore._kernels.records import quick
+from seiscore.spans import Interval, Span, lacking, window_of
 from seiscore.times import SECOND_NS
+
+_MOST_JOINED_SAMPLES = 1 << 20  # bounds the memory of a long read
 
 
 class Flag(IntFlag):
@@ -82,6 +87,63 @@ class Batch:
 
     blocks: list[Block]
     until_ns: int
+
+
+_Stretch = TypeVar("_Stretch", Block, Span)
+
+
+def by_channel(stretches: Iterable[_Stretch]) -> dict[str, list[_Stretch]]:
+    """Each channel's blocks or spans, in the order in which they come."""
+    channels: dict[str, list[_Stretch]] = {}
+    for stretch in stretches:
+        channels.setdefault(stretch.channel, []).append(stretch)
+    return channels
+
+
+def span_of(block: Block) -> Span:
+    """The time that a block covers."""
+    return Span(block.channel, block.start_ns, block.end_ns, block.rate_hz)
+
+
+def new_parts(block: Block, held: Sequence[Interval]) -> list[Block]:
+    """The samples of a block whose times are not held."""
+    parts = (block.cut(*window_of(span)) for span in lacking(span_of(block), held))
+    return [part for part in parts if len(part.samples)]
+
+
+def join(blocks: Iterable[Block], tolerance_samples: float | None = 0.5) -> Iterator[Block]:
+    """Make one block of neighbours that follow each other in time and have the same flags.
+
+    No sample moves in time by more than the tolerance or changes its type, and a block stops growing at about
+    a million samples. With None, a block goes on for as long as each part `continues` the one before.
+    """
+    run: list[Block] = []
+    count = 0
+    for block in blocks:
+        if run:
+            first = run[0]
+            if tolerance_samples is None:
+                follows = block.continues(run[-1])
+            else:
+                late_samples = (block.start_ns - first.start_ns) * first.rate_hz / SECOND_NS - count
+                follows = (
+                    abs(late_samples) <= tolerance_samples
+                    and count < _MOST_JOINED_SAMPLES
+                    and block.channel == first.channel
+                    and block.rate_hz == first.rate_hz
+                    and block.samples.dtype == first.samples.dtype
+                )
+            if not follows or block.flags != first.flags:
+                yield _concatenate(run)
+                run, count = [], 0
+        run.append(block)
+        count += len(block.samples)
+    if run:
+        yield _concatenate(run)
+
+
+def _concatenate(run: list[Block]) -> Block:
+    return replace(run[0], samples=np.concatenate([one.samples for one in run])) if run[1:] else run[0]
 
 
 def station_of(channel: str) -> str:

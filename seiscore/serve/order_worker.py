@@ -10,7 +10,7 @@ from seiscore.selection import matcher
 from seiscore.serve.centre import Centre
 from seiscore.serve.order_book import Order, State
 from seiscore.serve.order_files import file_name, write_order
-from seiscore.spans import covered_ns, half_sample_ns
+from seiscore.spans import half_sample_ns
 from seiscore.store.disk import make_folder, replacing
 from seiscore.times import DAY_NS, format_time
 from seiscore.waveform import station_of
@@ -112,11 +112,10 @@ class Clerk:
         return sorted(stations - set(map(station_of, channels)) | set(map(station_of, lacking)))
 
     def _whole_channels(self, order: Order) -> set[str]:
-        window = (order.start_ns, order.end_ns)
         covered: dict[str, int] = {}
-        for span in self._archive.spans(order.channels, *window):
+        for span in self._archive.spans(order.channels, order.start_ns, order.end_ns):
             slack_ns = 0 if span.channel in covered else 2 * half_sample_ns(span.rate_hz)
-            covered[span.channel] = covered.get(span.channel, slack_ns) + covered_ns([span], *window)
+            covered[span.channel] = covered.get(span.channel, slack_ns) + span.end_ns - span.start_ns
         return {channel for channel, time_ns in covered.items() if time_ns >= order.end_ns - order.start_ns}
 
     def _ask_for_volumes(self, order: Order, volumes: str) -> None:

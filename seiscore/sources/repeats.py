@@ -1,9 +1,8 @@
 """Leaving out the samples that a stream has brought before."""
 
-from bisect import bisect_left
 from collections import defaultdict
 
-from seiscore.times import SECOND_NS
+from seiscore.spans import Interval, difference, half_sample_ns, insert
 from seiscore.waveform import Block
 
 
@@ -12,7 +11,7 @@ class Coverage:
 
     def __init__(self, most_spans: int = 1000) -> None:
         self._most_spans = most_spans
-        self._spans: list[list[int]] = []
+        self._spans: list[Interval] = []
         self._forgotten_gaps = 0
 
     @property
@@ -22,29 +21,18 @@ class Coverage:
 
     def fresh(self, block: Block) -> list[Block]:
         """Note a block, and return the parts of it that had not come before. Jitter changes nothing."""
-        start_ns, end_ns, half_ns = block.start_ns, block.end_ns, round(SECOND_NS / 2 / block.rate_hz)
+        start_ns, end_ns, half_ns = block.start_ns, block.end_ns, half_sample_ns(block.rate_hz)
+        new = difference((start_ns, end_ns), self._spans, half_ns)
+        place = insert(self._spans, (start_ns, end_ns), half_ns)
+        if len(self._spans) > self._most_spans:
+            del self._spans[0 if place else 1]
+            self._forgotten_gaps += 1
         return [
             block
             if from_ns - half_ns <= start_ns and end_ns <= to_ns + half_ns
             else block.cut(from_ns - half_ns, to_ns - half_ns)
-            for from_ns, to_ns in self._add(start_ns, end_ns, half_ns)
+            for from_ns, to_ns in new
         ]
-
-    def _add(self, start_ns: int, end_ns: int, slack_ns: int) -> list[tuple[int, int]]:
-        spans, new, reached_ns = self._spans, [], start_ns
-        first = last = bisect_left(spans, start_ns - slack_ns, key=lambda span: span[1])
-        while last < len(spans) and spans[last][0] <= end_ns + slack_ns:
-            new.append((reached_ns, spans[last][0]))
-            reached_ns = max(reached_ns, spans[last][1])
-            last += 1
-        new = [part for part in (*new, (reached_ns, end_ns)) if part[1] - part[0] > slack_ns]
-        if last > first:
-            start_ns, end_ns = min(start_ns, spans[first][0]), max(end_ns, spans[last - 1][1])
-        spans[first:last] = [[start_ns, end_ns]]
-        if len(spans) > self._most_spans:
-            del spans[0 if first else 1]
-            self._forgotten_gaps += 1
-        return new
 
 
 class RepeatFilter:

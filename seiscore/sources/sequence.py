@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from seiscore.spans import half_sample_ns
 from seiscore.times import EARLIEST_NS, SECOND_NS, to_ns
 from seiscore.waveform import Block
 
@@ -52,7 +53,7 @@ class _Channel:
         self.held.sort(key=lambda block: block.start_ns, reverse=True)
         while self.held:
             block = self.held[-1]
-            half_ns = round(SECOND_NS / 2 / block.rate_hz)
+            half_ns = half_sample_ns(block.rate_hz)
             if block.start_ns > self.end_ns + half_ns and not self._crosses_gap(now, last, step):
                 return ready
             self.held.pop()

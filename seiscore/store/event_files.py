@@ -11,7 +11,7 @@ from seiscore.store.archive.sds import escape
 from seiscore.store.catalog.event_window import window_of
 from seiscore.store.disk import replacing
 from seiscore.times import to_datetime
-from seiscore.waveform import Block, station_of
+from seiscore.waveform import Block, by_channel, station_of
 
 _MOST_CHANNELS = 200  # in a larger network, most stations see nothing of most events
 
@@ -35,8 +35,9 @@ def cut(archive: Archive, event: Event) -> list[Block]:
 def extend(path: Path, blocks: Iterable[Block]) -> bool:
     """Add samples to an event's file, which keeps all its sound ones; False if it stays as it was."""
     data = path.read_bytes() if path.exists() else b""
-    kept = _by_channel(unpack(data))
-    offered = {code_in_header(channel): new for channel, new in _by_channel(blocks).items()}
+    kept = by_channel(sorted(unpack(data), key=start_of))
+    channels = by_channel(sorted(blocks, key=start_of))
+    offered = {code_in_header(channel): new for channel, new in channels.items()}
     fresh = {channel: without_repeats(new, kept.get(channel, ())) for channel, new in offered.items()}
     if not any(fresh.values()) and is_sound(data):
         return False
@@ -45,10 +46,3 @@ def extend(path: Path, blocks: Iterable[Block]) -> bool:
             both = sorted(kept.get(channel, []) + fresh.get(channel, []), key=start_of)
             file.writelines(pack(block, LIVE_RECORD_BYTES) for block in without_repeats(both))
     return True
-
-
-def _by_channel(blocks: Iterable[Block]) -> dict[str, list[Block]]:
-    channels: dict[str, list[Block]] = {}
-    for block in sorted(blocks, key=start_of):
-        channels.setdefault(block.channel, []).append(block)
-    return channels

@@ -10,8 +10,8 @@ from seiscore.formats.waveforms.mseed_writer import pack_records
 from seiscore.selection import Selection
 from seiscore.simulate import Earthquake, Scenario, Simulation
 from seiscore.sources.inputs import Reading, read_inputs
-from seiscore.store.archive.merging import join
 from seiscore.times import SECOND_NS, format_time
+from seiscore.waveform import join
 from seiscore.web import WebAddress
 from tests.serve.helpers import Served
 from tests.sources.live_helpers import free_port

@@ -10,8 +10,9 @@ from seiscore.event import Event
 from seiscore.hub.processing.pipelines import WARM_UP_NS, Science
 from seiscore.hub.processing.publisher import EventKeeper
 from seiscore.hub.recording.recorder import Recorder
-from seiscore.spans import Span
+from seiscore.spans import Interval, Span, overlap, union
 from seiscore.store.archive.archive import Archive
+from seiscore.store.catalog.event_window import first_motion_ns
 from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS, format_time
 from seiscore.waveform import Block
 
@@ -35,15 +36,9 @@ class _Window:
     """Wait until live data has passed this time, or has stopped."""
 
 
-def windows_of(stretches: Iterable[Block | Span]) -> list[tuple[int, int]]:
+def windows_of(stretches: Iterable[Block | Span]) -> list[Interval]:
     """The times that they cover, with short breaks closed."""
-    windows: list[tuple[int, int]] = []
-    for start_ns, end_ns in sorted((stretch.start_ns, stretch.end_ns) for stretch in stretches):
-        if windows and start_ns <= windows[-1][1] + WARM_UP_NS:
-            windows[-1] = windows[-1][0], max(windows[-1][1], end_ns)
-        else:
-            windows.append((start_ns, end_ns))
-    return windows
+    return union(((stretch.start_ns, stretch.end_ns) for stretch in stretches), WARM_UP_NS)
 
 
 class Reprocessor:
@@ -71,7 +66,7 @@ class Reprocessor:
         """The same for a window whose samples are still coming."""
         self._add(_Window(start_ns, end_ns, after_ns=self._needs_ns(end_ns)))
 
-    def windows(self) -> list[tuple[int, int]]:
+    def windows(self) -> list[Interval]:
         """All that is not done."""
         with self._lock:
             return [(one.start_ns, one.end_ns) for one in filter(None, (self._current, *self._windows))]
@@ -99,14 +94,12 @@ class Reprocessor:
         with self._lock:
             apart: list[_Window] = []
             for old in self._windows:
-                near = old.start_ns - WARM_UP_NS <= new.end_ns and new.start_ns <= old.end_ns + WARM_UP_NS
+                near = overlap((old.start_ns, old.end_ns), (new.start_ns, new.end_ns)) >= -WARM_UP_NS
                 waits = old.after_ns > EARLIEST_NS, new.after_ns > EARLIEST_NS
                 if (near and waits[0] == waits[1]) or len(apart) >= _MAX_WINDOWS:
                     new.start_ns, new.end_ns = min(old.start_ns, new.start_ns), max(old.end_ns, new.end_ns)
-                    new.deadline, new.after_ns = (
-                        min(old.deadline, new.deadline),
-                        min(old.after_ns, new.after_ns),
-                    )
+                    new.deadline = min(old.deadline, new.deadline)
+                    new.after_ns = min(old.after_ns, new.after_ns)
                 else:
                     apart.append(old)
             self._windows = [*apart, new]
@@ -151,8 +144,7 @@ class Reprocessor:
 
     def _keep(self, events: Iterable[Event], start_ns: int, end_ns: int, stopping: threading.Event) -> None:
         for event in events:
-            first_pick_ns = min((arrival.pick.time_ns for arrival in event.arrivals), default=event.time_ns)
-            if start_ns <= first_pick_ns < end_ns:
+            if start_ns <= first_motion_ns(event) < end_ns:
                 self._keeper.store(event)
         while not self._keeper.idle and not stopping.wait(0.05):
             pass  # the window moves on only past events that are stored

@@ -6,9 +6,10 @@ from starlette.responses import Response
 
 from seiscore.serve.fdsn.query import CODES, NODATA, TIMES, Parameter, Query
 from seiscore.serve.fdsn.service import Method, routes_of
-from seiscore.serve.fdsn.windows import QUALITY_PARAMETER, Window, wanted_windows
+from seiscore.serve.fdsn.windows import QUALITY_PARAMETER, wanted_windows
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call, streamed
+from seiscore.spans import Interval
 from seiscore.store.archive.archive import Archive
 from seiscore.times import to_ns
 
@@ -43,14 +44,14 @@ def _answer(call: Call, query: Query) -> Response | None:
 
 
 def _long_stretches(
-    archive: Archive, windows: list[tuple[Window, list[str]]], least_ns: int, longest_only: bool
-) -> list[tuple[Window, list[str]]]:
+    archive: Archive, windows: list[tuple[Interval, list[str]]], least_ns: int, longest_only: bool
+) -> list[tuple[Interval, list[str]]]:
     spans = [span for window, channels in windows for span in archive.spans(channels, *window)]
     spans = [span for span in spans if span.end_ns - span.start_ns >= least_ns]
     if longest_only:
         spans.sort(key=lambda span: (span.channel, span.start_ns - span.end_ns))
         spans = [next(group) for _, group in groupby(spans, key=lambda span: span.channel)]
-    return [((span.start_ns, span.end_ns), [span.channel]) for span in spans]
+    return [(span.interval, [span.channel]) for span in spans]
 
 
 ROUTES = tuple(routes_of("dataselect", Method("query", _PARAMETERS, (MEDIA_TYPE,), _answer)))

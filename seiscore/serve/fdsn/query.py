@@ -9,8 +9,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from seiscore.errors import SeiscoreError, did_you_mean
 from seiscore.serve.refusal import RefusalError
-from seiscore.store.archive.gaps import just_after
-from seiscore.times import EARLIEST_NS, LATEST_NS, parse_time
+from seiscore.times import EARLIEST_NS, LATEST_NS, just_after, parse_time
 
 MAX_LINES = 10_000
 MAX_WILDCARDS = 2000

@@ -15,6 +15,7 @@ from seiscore.serve.fdsn.query import AREA, CODES, NODATA, TIMES, ByStation, Par
 from seiscore.serve.fdsn.service import TEXT, XML, Method, routes_of
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call
+from seiscore.spans import intersection
 from seiscore.store.archive.archive import Archive
 from seiscore.store.archive.reach import reach_of
 
@@ -129,8 +130,7 @@ def _fits(channel: Channel, selection: Selection) -> bool:
 
 
 def _has_samples(archive: Archive, station: Station, channel: Channel, selection: Selection) -> bool:
-    start_ns, end_ns = epoch_span(channel)
-    window = (max(start_ns, selection.start_ns), min(end_ns, selection.end_ns))
+    window = intersection(epoch_span(channel), (selection.start_ns, selection.end_ns))
     return bool(archive.spans([f"{station.id}.{channel.location}.{channel.code}"], *window))
 
 

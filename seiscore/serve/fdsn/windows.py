@@ -3,8 +3,7 @@
 from seiscore.serve.fdsn.query import ByStation, Parameter, Query
 from seiscore.serve.refusal import RefusalError
 from seiscore.serve.route import Call
-
-Window = tuple[int, int]
+from seiscore.spans import Interval, union
 
 QUALITY = "D"
 """The archive keeps one version of each sample."""
@@ -13,7 +12,7 @@ MAX_WINDOWS = 50_000
 QUALITY_PARAMETER = Parameter("quality", "string", f"All data is {QUALITY}; B and * take it too.")
 
 
-def wanted_windows(call: Call, query: Query) -> dict[Window, list[str]]:
+def wanted_windows(call: Call, query: Query) -> dict[Interval, list[str]]:
     """The channels of each window, so that no sample is named twice. Restricted ones are left out."""
     qualities = set((query["quality"] or "*").upper().split(","))
     if not qualities <= set("DRQMB*?"):
@@ -22,7 +21,7 @@ def wanted_windows(call: Call, query: Query) -> dict[Window, list[str]]:
         return {}
     channels = ((channel, channel.split(".", 3)) for channel in call.centre.folder.archive.channels())
     stations = ByStation((codes[0], codes[1], (channel, codes)) for channel, codes in channels)
-    asked: dict[str, list[Window]] = {}
+    asked: dict[str, list[Interval]] = {}
     count = 0
     for selection in query.selections:
         for channel, codes in stations.fitting(selection):
@@ -31,20 +30,10 @@ def wanted_windows(call: Call, query: Query) -> dict[Window, list[str]]:
                 count += 1
         if count > MAX_WINDOWS:
             raise RefusalError(413, f"the request names over {MAX_WINDOWS} windows of channels; split it")
-    windows: dict[Window, list[str]] = {}
+    windows: dict[Interval, list[str]] = {}
     for channel in sorted(filter(call.access.may_read, asked)):
-        for window in _joined(asked[channel]):
+        for window in union(asked[channel]):
             windows.setdefault(window, []).append(channel)
     if asked and not windows:
         raise RefusalError(401, "what you ask for is restricted; log in to read it")
     return dict(sorted(windows.items()))
-
-
-def _joined(windows: list[Window]) -> list[Window]:
-    joined: list[Window] = []
-    for start_ns, end_ns in sorted(windows):
-        if joined and start_ns <= joined[-1][1]:
-            joined[-1] = (joined[-1][0], max(joined[-1][1], end_ns))
-        else:
-            joined.append((start_ns, end_ns))
-    return joined

@@ -3,18 +3,16 @@
 import threading
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 from seiscore.serve.seedlink.packets import packets_of
 from seiscore.serve.seedlink.ring import Ring
-from seiscore.spans import Span, half_sample_ns
+from seiscore.spans import Span, half_sample_ns, lacking, window_of
 from seiscore.store.archive.archive import Archive
-from seiscore.store.archive.gaps import lacking, new_parts, window_of
-from seiscore.store.archive.merging import join, without_overlaps
+from seiscore.store.archive.merging import start_of, without_overlaps
 from seiscore.store.archive.reach import reach_of
 from seiscore.store.archive.records import why_unfit
-from seiscore.times import HOUR_NS, MINUTE_NS
-from seiscore.waveform import Block
+from seiscore.times import HOUR_NS, LATEST_NS, MINUTE_NS
+from seiscore.waveform import Block, by_channel, join, new_parts
 
 _GATHERED_BYTES = 2 << 20
 _MOST_WAITING_BYTES = 32 << 20
@@ -85,7 +83,7 @@ class Feeder:
         missed: dict[int, list[Span]] = {}
         for start_ns, channels in groups.items():
             for span in self._archive.spans(channels, start_ns):
-                late = replace(span, start_ns=max(span.start_ns, since_ns[span.channel]))
+                late = span.cut((since_ns[span.channel], LATEST_NS))
                 for part in lacking(late, self._ring.held.get(span.channel, ())):
                     missed.setdefault(part.start_ns // MINUTE_NS, []).append(part)
         for _, parts in sorted(missed.items()):
@@ -97,30 +95,24 @@ class Feeder:
         if not held:
             return reach.end_ns - _NEW_CHANNEL_NS
         soon_ns = time.time_ns() + HOUR_NS
-        ends = [span.end_ns for span in (*held, reach) if span.end_ns < soon_ns] or [reach.end_ns]
-        return max(held[0].start_ns, max(ends) - _LONGEST_CATCH_UP_NS)
+        ends = [end_ns for _, end_ns in (*held, reach.interval) if end_ns < soon_ns] or [reach.end_ns]
+        return max(held[0][0], max(ends) - _LONGEST_CATCH_UP_NS)
 
     def _fetch(self, parts: list[Span]) -> None:
-        windows: dict[str, list[tuple[int, int]]] = {}
-        for part in parts:
-            windows.setdefault(part.channel, []).append(window_of(part))
+        missed = by_channel(parts)
         starts, ends = zip(*map(window_of, parts), strict=True)
-        for block in self._archive.read(list(windows), min(starts), max(ends)):
-            self._give(block.cut(*window) for window in windows.get(block.channel, ()))
+        for block in self._archive.read(list(missed), min(starts), max(ends)):
+            self._give(block.cut(*window_of(part)) for part in missed.get(block.channel, ()))
 
     def _give(self, blocks: Iterable[Block]) -> None:
-        by_channel: dict[str, list[Block]] = {}
-        for block in blocks:
-            if len(block.samples):
-                by_channel.setdefault(block.channel, []).append(block)
         new = [
             part
-            for channel, own in by_channel.items()
-            for block in join(without_overlaps(sorted(own, key=lambda block: block.start_ns)))
+            for channel, own in by_channel(block for block in blocks if len(block.samples)).items()
+            for block in join(without_overlaps(sorted(own, key=start_of)))
             for part in new_parts(block, self._ring.held.get(channel, ()))
         ]
         for part in new:  # the hub drops blocks for a listener that is slow, which looks like a gap
             held = self._ring.held.get(part.channel)
-            self._stretches += not held or part.start_ns > held[-1].end_ns + half_sample_ns(part.rate_hz)
+            self._stretches += not held or part.start_ns > held[-1][1] + half_sample_ns(part.rate_hz)
         if new:
             self._ring.append(packets_of(new))

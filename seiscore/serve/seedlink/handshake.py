@@ -6,8 +6,7 @@ from collections.abc import Callable
 from seiscore import __version__
 from seiscore.errors import SeiscoreError
 from seiscore.serve.seedlink.request import Request, Selector, StationRequest
-from seiscore.store.archive.gaps import just_after
-from seiscore.times import EARLIEST_NS, parse_time
+from seiscore.times import EARLIEST_NS, just_after, parse_time
 
 SOFTWARE = f"SeedLink v4.0 (seiscore/{__version__})"
 MAX_STATIONS = 5000

@@ -16,8 +16,7 @@ from typing import BinaryIO
 
 from seiscore.errors import SeiscoreError
 from seiscore.serve.seedlink.packets import Packet, split_records
-from seiscore.spans import Span
-from seiscore.store.archive.gaps import add_span
+from seiscore.spans import Interval, Span, add_span
 from seiscore.store.disk import replacing, sync_file, write_all
 
 log = logging.getLogger(__name__)
@@ -44,7 +43,8 @@ class Ring:
         self._failing = False
         self._memory: dict[int, list[Packet]] = {}
         self._marks: deque[tuple[float, int]] = deque()
-        self.held: dict[str, list[Span]] = {}
+        self._rates_hz: dict[str, float] = {}
+        self.held: dict[str, list[Interval]] = {}
         """The latest stretches of each channel that have had their numbers. For the appending thread."""
         paths = sorted(folder.glob("[0-9]" * 16)) if folder else []
         self._sizes = {int(path.name): path.stat().st_size for path in paths}
@@ -67,7 +67,7 @@ class Ring:
             room = first + SEGMENT_PACKETS - self.next
             part, packets = packets[:room], packets[room:]
             self._write(first, b"".join(packet.record for packet in part))
-            self._note(part)
+            self._note([packet.span for packet in part])
             self._memory[first] += part
             self.next += len(part)
 
@@ -97,16 +97,18 @@ class Ring:
     def _recall(self, path: Path) -> None:
         head, packets = _read_segment(path)
         try:
-            self.held = {name: [Span(name, *row) for row in rows] for name, rows in json.loads(head).items()}
+            spans = [Span(channel, *row) for channel, rows in json.loads(head).items() for row in rows]
         except (ValueError, TypeError, AttributeError):
             log.warning("%s is damaged; SeedLink clients that resume may get some samples again", path)
-        self._note(packets)
+            spans = []
+        self._note([*spans, *(packet.span for packet in packets)])
 
-    def _note(self, packets: Sequence[Packet]) -> None:
-        for packet in packets:
-            spans = self.held.setdefault(packet.span.channel, [])
-            add_span(spans, packet.span)
-            del spans[:-_MOST_SPANS]
+    def _note(self, spans: Sequence[Span]) -> None:
+        for span in spans:
+            held = self.held.setdefault(span.channel, [])
+            add_span(held, span)
+            del held[:-_MOST_SPANS]
+            self._rates_hz[span.channel] = span.rate_hz
 
     def _start_segment(self, first: int) -> None:
         self.close()
@@ -126,7 +128,7 @@ class Ring:
             (folder / f"{(oldest := min(self._sizes)):016d}").unlink(missing_ok=True)
             del self._sizes[oldest]
         held = {
-            channel: [(span.start_ns, span.end_ns, span.rate_hz) for span in spans[-_SAVED_SPANS:]]
+            channel: [(*interval, self._rates_hz[channel]) for interval in spans[-_SAVED_SPANS:]]
             for channel, spans in self.held.items()
         }
         path = folder / f"{first:016d}"

@@ -5,16 +5,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from seiscore.formats.waveforms.mseed import decode_records
 from seiscore.serve.auth.access import Access
 from seiscore.serve.seedlink.packets import V3_SEQUENCES, Packet, frame3, frame4, packets_of, station_id
 from seiscore.serve.seedlink.request import Request, StationRequest
 from seiscore.serve.seedlink.ring import FIRST_SEQUENCE, Ring
-from seiscore.spans import Span
+from seiscore.spans import Interval, add_span, lacking, slices
 from seiscore.store.archive.archive import Archive
-from seiscore.store.archive.gaps import add_span, lacking, new_parts, slices, span_of
+from seiscore.store.archive.records import unpack
 from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS
-from seiscore.waveform import Block
+from seiscore.waveform import new_parts, span_of
 
 _SLICE_SAMPLES = 200_000
 _PATIENCE_NS = 15 * SECOND_NS  # after a window's end, for a channel that is late
@@ -37,7 +36,7 @@ class _Start:
 class _Stream:
     start: _Start
     station: bytes
-    from_archive: list[Span]
+    from_archive: list[Interval]
     reached_ns: int = EARLIEST_NS
 
 
@@ -158,10 +157,9 @@ class Transfer:
         return frame4(sequence, packet.record, packet.format, stream.station)
 
 
-def _without(packet: Packet, sent: list[Span]) -> list[Packet]:
+def _without(packet: Packet, sent: list[Interval]) -> list[Packet]:
     """What is left of a packet that the archive may have had too."""
     parts = lacking(packet.span, sent)
     if not parts or parts == [packet.span]:
         return [packet] * len(parts)
-    blocks = (block for block in decode_records(packet.record) if isinstance(block, Block))
-    return packets_of(part for block in blocks for part in new_parts(block, sent))
+    return packets_of(part for block in unpack(packet.record) for part in new_parts(block, sent))

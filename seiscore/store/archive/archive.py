@@ -3,24 +3,24 @@
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError
 from seiscore.selection import Patterns, matcher
-from seiscore.spans import Span, covered_ns, merge_spans
+from seiscore.spans import Span, covered_ns, intersection, merge_spans, overlap, slices
 from seiscore.store.archive.dayfiles import DayFiles
 from seiscore.store.archive.intake import Intake
 from seiscore.store.archive.journal import read_journal
-from seiscore.store.archive.merging import by_day, join, start_of, without_overlaps, without_repeats
+from seiscore.store.archive.merging import by_day, start_of, without_overlaps, without_repeats
 from seiscore.store.archive.openday import OpenDay
 from seiscore.store.archive.records import LIVE_RECORD_BYTES, Extent, length_to_match, pack
 from seiscore.store.archive.sds import date_of, day_path
 from seiscore.store.archive.settings import ArchiveSettings
 from seiscore.store.archive.volumes import Volumes
 from seiscore.times import DAY_NS, EARLIEST_NS, LATEST_NS, SECOND_NS
-from seiscore.waveform import Batch, Block
+from seiscore.waveform import Batch, Block, by_channel, join, span_of
 
 _BATCH_SAMPLES = 4_000_000
 
@@ -105,15 +105,10 @@ class Archive:
     ) -> Iterator[Batch]:
         """The samples of a window in time order across all channels, about `samples` at a time."""
         spans = self.spans(patterns, start_ns, end_ns)
-        rates_hz = {span.channel: span.rate_hz for span in spans}
-        step_ns = round(max((samples or _BATCH_SAMPLES) / (sum(rates_hz.values()) or 1), 10) * SECOND_NS)
-        reached_ns = start_ns
-        for span in sorted(spans, key=lambda span: span.start_ns):
-            reached_ns = max(reached_ns, span.start_ns)
-            while reached_ns < span.end_ns:
-                until_ns = min(reached_ns + step_ns, end_ns)
-                yield Batch(list(self.read(list(rates_hz), reached_ns, until_ns)), until_ns)
-                reached_ns = until_ns
+        channels = {span.channel for span in spans}
+        for window, _ in slices(spans, samples or _BATCH_SAMPLES, 10 * SECOND_NS):
+            until_ns = min(window[1], end_ns)
+            yield Batch(list(self.read(channels, window[0], until_ns)), until_ns)
 
     def records(
         self,
@@ -156,7 +151,7 @@ class Archive:
                     total += file.size
                     continue
                 for extent in self.files.index.extents(file, start_ns, end_ns):
-                    inside_ns = min(extent.end_ns, end_ns) - max(extent.start_ns, start_ns)
+                    inside_ns = overlap((extent.start_ns, extent.end_ns), (start_ns, end_ns))
                     share = extent.length * inside_ns // (extent.end_ns - extent.start_ns)
                     total += max(share, extent.record_length)
             for span in _spans_of(pending) + self.volumes.spans(channel, start_ns, end_ns):
@@ -176,11 +171,8 @@ class Archive:
             files = self.files.index.files(channel, start_ns, end_ns)
             here = _spans_of(pending) + [span for file in files for span in self.files.index.spans(file)]
             spans = merge_spans(here) + merge_spans(self.volumes.spans(channel, start_ns, end_ns))
-            yield from (
-                replace(span, start_ns=max(span.start_ns, start_ns), end_ns=min(span.end_ns, end_ns))
-                for span in sorted(spans, key=lambda span: span.start_ns)
-                if max(span.start_ns, start_ns) < min(span.end_ns, end_ns)
-            )
+            parts = (span.cut((start_ns, end_ns)) for span in sorted(spans, key=lambda span: span.start_ns))
+            yield from (part for part in parts if part.start_ns < part.end_ns)
 
     def availability(
         self, patterns: Patterns = "*", start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS
@@ -214,7 +206,7 @@ class Archive:
             for day, folders in self.volumes.folders(channel, start_ns, end_ns).items():
                 if all(day_path(folder, channel, day).exists() for folder in folders):
                     continue
-                window = (max(day * DAY_NS, start_ns), min((day + 1) * DAY_NS, end_ns))
+                window = intersection((day * DAY_NS, (day + 1) * DAY_NS), (start_ns, end_ns))
                 file = self.files.index.file(channel, day)
                 here = self.files.index.spans(file) if file else []
                 for span in self.volumes.spans(channel, *window):
@@ -246,10 +238,8 @@ class Archive:
         """The channels that fit, each with its unflushed blocks in the window."""
         patterns = patterns if isinstance(patterns, str) else list(patterns)
         # The journal is read before the index: what leaves the one has entered the other by then.
-        pending: dict[str, list[Block]] = {}
-        for block in self.unflushed(patterns):
-            if block.start_ns < end_ns and block.end_ns > start_ns:
-                pending.setdefault(block.channel, []).append(block)
+        unflushed = self.unflushed(patterns)
+        pending = by_channel(one for one in unflushed if one.start_ns < end_ns and one.end_ns > start_ns)
         stored = filter(matcher(patterns), self.files.index.channels() + self.volumes.channels())
         return {channel: pending.get(channel, []) for channel in sorted({*pending, *stored})}
 
@@ -277,5 +267,4 @@ class Archive:
 
 
 def _spans_of(blocks: list[Block]) -> list[Span]:
-    parts = (block for day in by_day(blocks).values() for block in day)
-    return [Span(block.channel, block.start_ns, block.end_ns, block.rate_hz) for block in parts]
+    return [span_of(block) for day in by_day(blocks).values() for block in day]

@@ -1,47 +1,22 @@
-"""Putting one channel's blocks together: joining them, cutting them at midnight, and leaving out repeats."""
+"""Putting one channel's blocks together: cutting them at midnight, and leaving out repeats."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore.spans import Span, covered_ns, half_sample_ns, same_rate
-from seiscore.times import DAY_NS, EARLIEST_NS, LATEST_NS, SECOND_NS
-from seiscore.waveform import Block
+from seiscore.spans import covered_ns, half_sample_ns, same_rate
+from seiscore.times import DAY_NS, EARLIEST_NS, SECOND_NS
+from seiscore.waveform import Block, span_of
+from seiscore.waveform import join as join
 
-_MOST_SAMPLES = 1 << 20  # joining stops here, which bounds the memory of a long read
 _SHORTEST_REPEAT = 32  # among other values, fewer equal samples in a row may be chance
 
 
 def start_of(block: Block) -> int:
     """The key that sorts blocks by time."""
     return block.start_ns
-
-
-def join(blocks: Iterable[Block], tolerance_samples: float = 0.5) -> Iterator[Block]:
-    """Make one block of those that follow each other. No sample moves in time by more than the tolerance."""
-    run: list[Block] = []
-    count = 0
-    for block in blocks:
-        if run:
-            first = run[0]
-            late_samples = (block.start_ns - first.start_ns) * first.rate_hz / SECOND_NS - count
-            if not (
-                abs(late_samples) <= tolerance_samples
-                and count < _MOST_SAMPLES
-                and block.channel == first.channel
-                and block.rate_hz == first.rate_hz
-                and block.flags == first.flags
-                and block.samples.dtype == first.samples.dtype
-            ):
-                yield _concatenate(run)
-                run, count = [], 0
-        run.append(block)
-        count += len(block.samples)
-    if run:
-        yield _concatenate(run)
 
 
 def by_day(blocks: Iterable[Block]) -> dict[int, list[Block]]:
@@ -81,13 +56,9 @@ def without_overlaps(blocks: Iterable[Block]) -> Iterator[Block]:
 
 def overlaps(first: list[Block], second: list[Block]) -> bool:
     """Whether two lists of blocks share more time than their jitter explains."""
-
-    def covered(blocks: list[Block]) -> int:
-        spans = (Span(block.channel, block.start_ns, block.end_ns, block.rate_hz) for block in blocks)
-        return covered_ns(spans, EARLIEST_NS, LATEST_NS)
-
+    ours, theirs = list(map(span_of, first)), list(map(span_of, second))
     slack_ns = sum(4 * half_sample_ns(block.rate_hz) for block in first)
-    return covered(first) + covered(second) - covered(first + second) > slack_ns
+    return covered_ns(ours) + covered_ns(theirs) - covered_ns(ours + theirs) > slack_ns
 
 
 def without_repeats(blocks: Iterable[Block], stored: Iterable[Block] = ()) -> list[Block]:
@@ -145,9 +116,3 @@ def _true_runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[list[int]]:
 
 def _part(block: Block, first: int, stop: int) -> Block:
     return Block(block.channel, block.time_of(first), block.rate_hz, block.samples[first:stop], block.flags)
-
-
-def _concatenate(run: list[Block]) -> Block:
-    if len(run) == 1:
-        return run[0]
-    return replace(run[0], samples=np.concatenate([block.samples for block in run]))

@@ -3,15 +3,14 @@
 import heapq
 import logging
 import os
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, groupby
+from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
 
+from seiscore.spans import difference, union
 from seiscore.store.archive.index import DayFile
-from seiscore.store.archive.merging import start_of
 from seiscore.store.archive.records import Extent, checksums_of, scan_file, unpack
 from seiscore.waveform import Block
 
@@ -80,12 +79,7 @@ class OpenDay:
         yield from (entry[-1] for entry in sorted(ahead))
 
     def around(self, blocks: Sequence[Block]) -> list[Block]:
-        """The stored samples that may overlap some sorted blocks."""
-        starts = list(map(start_of, blocks))
-        reached = list(accumulate((block.end_ns for block in blocks), max))
-
-        def overlaps(extent: Extent) -> bool:
-            before = bisect_left(starts, extent.end_ns)
-            return before > 0 and reached[before - 1] > extent.start_ns
-
-        return list(self.blocks(filter(overlaps, self.extents)))
+        """The stored samples that may overlap some blocks."""
+        times = union((block.start_ns, block.end_ns) for block in blocks)
+        extents = ((extent, (extent.start_ns, extent.end_ns)) for extent in self.extents)
+        return list(self.blocks(extent for extent, own in extents if difference(own, times) != [own]))

@@ -9,9 +9,9 @@ from seiscore.errors import SeiscoreError
 from seiscore.spans import Span, merge_spans
 from seiscore.store.archive.dayfiles import DayFiles
 from seiscore.store.archive.index import DayFile
-from seiscore.store.archive.merging import join
 from seiscore.store.archive.openday import OpenDay
 from seiscore.store.archive.records import CLOSED_RECORD_BYTES, LIVE_RECORD_BYTES, pack, unpack
+from seiscore.waveform import join
 
 log = logging.getLogger(__name__)
 

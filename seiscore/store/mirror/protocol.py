@@ -16,11 +16,11 @@ from itertools import groupby
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
-from seiscore.store.archive.merging import join
 from seiscore.store.archive.openday import OpenDay
 from seiscore.store.archive.records import LIVE_RECORD_BYTES, pack
 from seiscore.store.catalog.revision import Revision, to_record
 from seiscore.store.folder import DataFolder
+from seiscore.waveform import join
 
 PATH = "/mirror/1/"
 MEDIA_TYPE = "application/octet-stream"

@@ -1,8 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seiscore.spans import Span
-from seiscore.store.archive.gaps import add_span, lacking, slices
+from seiscore.spans import Span, add_span, lacking, slices
 from seiscore.times import SECOND_NS
 
 RANGES = st.builds(lambda first, count: range(first, first + count), st.integers(0, 300), st.integers(1, 90))

@@ -8,12 +8,10 @@ from dataclasses import dataclass
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
-from seiscore.formats.waveforms.mseed import decode_records
 from seiscore.hub.services.contract import Context
-from seiscore.spans import Span
-from seiscore.store.archive.gaps import add_span, lacking, slices, window_of
+from seiscore.spans import Interval, Span, add_span, lacking, slices, window_of
+from seiscore.store.archive.records import unpack
 from seiscore.times import DAY_NS, SECOND_NS, format_time, parse_time
-from seiscore.waveform import Block
 from seiscore.web import WebAddress
 
 _MOST_BYTES = 64 << 20
@@ -42,7 +40,7 @@ class GapFiller:
         self._hub = hub
         self._address = address
         self._filling = filling
-        self._tried: dict[str, list[Span]] = {}
+        self._tried: dict[str, list[Interval]] = {}
         self._forget_at = 0.0
         self._samples = 0
         self.key = f"gaps {address.url}"
@@ -96,13 +94,10 @@ class GapFiller:
             add_span(held.setdefault(span.channel, []), span)
         return [gap for span in offered for gap in lacking(span, held.get(span.channel, ()))]
 
-    def _fetch(self, gaps: list[Span], window: tuple[int, int]) -> None:
-        lines = []
-        for gap in gaps:
-            part = Span(gap.channel, max(gap.start_ns, window[0]), min(gap.end_ns, window[1]), gap.rate_hz)
-            lines.append(" ".join([_codes(gap.channel), *map(format_time, window_of(part))]))
-        data = self._address.read("/fdsnws/dataselect/1/query", "\n".join(lines).encode(), _MOST_BYTES)
-        blocks = [item for item in decode_records(data) if isinstance(item, Block)]
+    def _fetch(self, gaps: list[Span], window: Interval) -> None:
+        parts = (gap.cut(window) for gap in gaps)
+        body = "\n".join(" ".join([_codes(one.channel), *map(format_time, window_of(one))]) for one in parts)
+        blocks = unpack(self._address.read("/fdsnws/dataselect/1/query", body.encode(), _MOST_BYTES))
         self._hub.submit(blocks, self._filling.label, self._filling.every_s)
         self._samples += sum(len(block.samples) for block in blocks)
 
