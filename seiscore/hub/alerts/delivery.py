@@ -1,13 +1,11 @@
 """One attempt to get one message to one recipient. Each way imports its own libraries, which are large."""
 
-import json
 import os
 import socket
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from seiscore import __version__
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
 from seiscore.hub.alerts.recipients import Recipient, SmtpSettings
@@ -83,9 +81,7 @@ def _mail(message: Message, addresses: tuple[str, ...], smtp: SmtpSettings) -> N
 
 
 def _post(message: Message, url: str) -> None:
-    import base64
-    import http.client
-    from urllib import parse, request
+    from seiscore.web import post_json
 
     body = {
         "id": message.id,
@@ -95,22 +91,7 @@ def _post(message: Message, url: str) -> None:
         "text": message.text,
         "details": message.details,
     }
-    headers = {"Content-Type": "application/json", "User-Agent": f"seiscore/{__version__}"}
-    parts = parse.urlsplit(url)
-    login, _, address = parts.netloc.rpartition("@")
-    if login:
-        headers["Authorization"] = "Basic " + base64.b64encode(parse.unquote(login).encode()).decode()
-    # Without a redirect handler, which would turn the POST into a GET and call that a success.
-    opener = request.OpenerDirector()
-    for handler in (request.ProxyHandler(), request.HTTPHandler(), request.HTTPSHandler()):
-        opener.add_handler(handler)
-    post = request.Request(parts._replace(netloc=address).geturl(), json.dumps(body).encode(), headers)
-    try:
-        with opener.open(post, timeout=TIMEOUT_S) as response:
-            if not 200 <= response.status < 300:
-                raise SeiscoreError(f"the server answered {response.status}")
-    except http.client.HTTPException as error:
-        raise SeiscoreError(f"the exchange with the server failed ({type(error).__name__})") from None
+    post_json(url, body, TIMEOUT_S)
 
 
 def _notify(message: Message, url: str) -> None:

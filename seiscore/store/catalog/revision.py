@@ -18,6 +18,11 @@ class Revision:
     """The time on the computer's clock when it was stored."""
     event: Event
 
+    @property
+    def cursor(self) -> str:
+        """Its place in a feed. The time tells it from the same number in another catalogue."""
+        return f"{self.stored_ns}:{self.sequence}"
+
 
 def to_record(event: Event) -> Record:
     """JSON that `Event.from_json` turns back into an equal event: its times are in nanoseconds."""

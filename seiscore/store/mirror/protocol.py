@@ -12,15 +12,15 @@ import json
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import groupby
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
 from seiscore.store.archive.openday import OpenDay
 from seiscore.store.archive.records import LIVE_RECORD_BYTES, pack
+from seiscore.store.catalog.catalog import Catalog
 from seiscore.store.catalog.revision import Revision, to_record
 from seiscore.store.folder import DataFolder
-from seiscore.waveform import join
+from seiscore.waveform import by_channel, join
 
 PATH = "/mirror/1/"
 MEDIA_TYPE = "application/octet-stream"
@@ -29,7 +29,7 @@ _PAGE = 100
 _PART_BYTES = 4 << 20
 
 Parameters = Mapping[str, str]
-_Reply = tuple[Record, bytes]
+Reply = tuple[Record, bytes]
 
 
 class BadQuestionError(SeiscoreError):
@@ -45,7 +45,7 @@ def answer(folder: DataFolder, question: str, parameters: Parameters) -> bytes:
     return hashlib.sha256(rest).hexdigest().encode() + b"\n" + rest
 
 
-def open_answer(body: bytes) -> _Reply | None:
+def open_answer(body: bytes) -> Reply | None:
     """The JSON and the miniSEED of an answer; None if it is not whole."""
     digest, _, rest = body.partition(b"\n")
     if hashlib.sha256(rest).hexdigest().encode() != digest:
@@ -54,26 +54,23 @@ def open_answer(body: bytes) -> _Reply | None:
     return json.loads(head), data
 
 
-def _events(folder: DataFolder, parameters: Parameters) -> _Reply:
-    """The catalogue's next revisions."""
-
-    def cursor_at(revision: Revision) -> str:
-        return f"{revision.stored_ns}:{revision.sequence}"
-
-    cursor = parameters.get("after", "")
+def revisions_after(catalog: Catalog, cursor: str, limit: int) -> tuple[list[Revision], str]:
+    """A page of revisions and the cursor after it. A cursor that is not from this catalogue starts again."""
     after = _position(cursor)
-    if [cursor_at(revision) for revision in folder.catalog.changes(after - 1, 1)] != [cursor]:
+    if [revision.cursor for revision in catalog.changes(after - 1, 1)] != [cursor]:
         after, cursor = 0, ""
-    page = folder.catalog.changes(after, _PAGE)
+    page = catalog.changes(after, limit)
+    return page, page[-1].cursor if page else cursor
+
+
+def _events(folder: DataFolder, parameters: Parameters) -> Reply:
+    """The catalogue's next revisions."""
+    page, cursor = revisions_after(folder.catalog, parameters.get("after", ""), _PAGE)
     items = [{"stored_ns": revision.stored_ns, "event": to_record(revision.event)} for revision in page]
-    return {
-        "items": items,
-        "cursor": cursor_at(page[-1]) if page else cursor,
-        "more": len(page) == _PAGE,
-    }, b""
+    return {"items": items, "cursor": cursor, "more": len(page) == _PAGE}, b""
 
 
-def _event_files(folder: DataFolder, parameters: Parameters) -> _Reply:
+def _event_files(folder: DataFolder, parameters: Parameters) -> Reply:
     """The ids of the next events whose waveforms were cut."""
     first = folder.catalog.changes(0, 1)
     identity = str(first[0].stored_ns if first else 0)
@@ -83,7 +80,7 @@ def _event_files(folder: DataFolder, parameters: Parameters) -> _Reply:
     return {"items": [event_id for _, event_id in page], "cursor": cursor, "more": len(page) == _PAGE}, b""
 
 
-def _event_file(folder: DataFolder, parameters: Parameters) -> _Reply:
+def _event_file(folder: DataFolder, parameters: Parameters) -> Reply:
     """The waveforms of the event `id`, if it has any."""
     path = folder.event_file(parameters.get("id", ""))
     try:
@@ -92,7 +89,7 @@ def _event_file(folder: DataFolder, parameters: Parameters) -> _Reply:
         return {}, b""
 
 
-def _days(folder: DataFolder, parameters: Parameters) -> _Reply:
+def _days(folder: DataFolder, parameters: Parameters) -> Reply:
     """The next day files that have gained samples."""
     index = folder.archive.files.index
     identity = index.identity()
@@ -104,7 +101,7 @@ def _days(folder: DataFolder, parameters: Parameters) -> _Reply:
     return {"items": items, "cursor": cursor, "more": len(page) == _PAGE}, b""
 
 
-def _day(folder: DataFolder, parameters: Parameters) -> _Reply:
+def _day(folder: DataFolder, parameters: Parameters) -> Reply:
     """The next sound records of the file of `channel` and `day`, and how many damaged ones were left out."""
     channel, day = parameters.get("channel", ""), parameters.get("day", "")
     if not (day.removeprefix("-").isdecimal() and len(day) < 7 and channel.count(".") >= 3):
@@ -131,15 +128,13 @@ def _day(folder: DataFolder, parameters: Parameters) -> _Reply:
     return {"cursor": f"{identity}:{offset}", "more": more, "damaged": damaged}, b"".join(parts)
 
 
-def _recent(folder: DataFolder, _parameters: Parameters) -> _Reply:
+def _recent(folder: DataFolder, _parameters: Parameters) -> Reply:
     """The samples that are only in the journal so far, with each channel's share of the bytes."""
-    channels: dict[str, bytes] = {}
-    blocks = sorted(folder.archive.unflushed(), key=lambda block: block.channel)
-    for channel, group in groupby(blocks, key=lambda block: block.channel):
-        channels[channel] = b"".join(pack(block, LIVE_RECORD_BYTES) for block in join(group))
-    return {"lengths": {channel: len(data) for channel, data in channels.items()}}, b"".join(
-        channels.values()
-    )
+    packed = {
+        channel: b"".join(pack(block, LIVE_RECORD_BYTES) for block in join(blocks))
+        for channel, blocks in sorted(by_channel(folder.archive.unflushed()).items())
+    }
+    return {"lengths": {channel: len(data) for channel, data in packed.items()}}, b"".join(packed.values())
 
 
 def _version(opened: OpenDay) -> str:
@@ -154,7 +149,7 @@ def _position(cursor: str, identity: str | None = None) -> int:
     return int(number) if identity in (None, name) and number.isdecimal() and len(number) < 19 else 0
 
 
-_QUESTIONS: dict[str, Callable[[DataFolder, Parameters], _Reply]] = {
+_QUESTIONS: dict[str, Callable[[DataFolder, Parameters], Reply]] = {
     "events": _events,
     "event-files": _event_files,
     "event-file": _event_file,
