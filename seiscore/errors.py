@@ -1,10 +1,20 @@
 """The one way to fail."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class SeiscoreError(Exception):
     """Input that cannot be used. The message is one line: the file, the place, the cause and the remedy."""
+
+
+@contextmanager
+def errors_in(place: str) -> Iterator[None]:
+    """Put the file or the place before the message of a `SeiscoreError` that is raised inside."""
+    try:
+        yield
+    except SeiscoreError as error:
+        raise SeiscoreError(f"{place}: {error}") from None
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

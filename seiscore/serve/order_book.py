@@ -6,9 +6,8 @@ import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from seiscore.errors import SeiscoreError
 from seiscore.event import Record
 from seiscore.serve.auth.users import User
 from seiscore.store.database import Database
@@ -66,20 +65,19 @@ class OrderBook:
         self.files = folder / "orders"
         self.placed = threading.Event()
         """Set by each new order."""
-        self._database = (
-            Database(folder / "orders.sqlite", _MIGRATIONS) if os.access(folder, os.W_OK) else None
-        )
+        refusal = None if os.access(folder, os.W_OK) else "this data folder is read-only, and takes no orders"
+        path = folder / "orders.sqlite"
+        self._database = Database(path, _MIGRATIONS, refusal=refusal, is_absent=bool(refusal))
 
     def close(self) -> None:
         """Close the file."""
-        if self._database:
-            self._database.close()
+        self._database.close()
 
     def add(self, user: User, channels: tuple[str, ...], start_ns: int, end_ns: int, format: str) -> Order:
         """Store a new order."""
         values = (user.name, user.priority, json.dumps(channels), start_ns, end_ns, format, time.time_ns())
         sql = "INSERT INTO orders VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?7, 'new', '', NULL, NULL, 0)"
-        [order] = self._select("id = ?", self._change(sql, *values))
+        [order] = self._select("id = ?", self._database.change(sql, *values))
         self.placed.set()
         return order
 
@@ -105,11 +103,11 @@ class OrderBook:
 
     def mark_announced(self, order: Order) -> None:
         """Note that the user has been told."""
-        self._change("UPDATE orders SET to_announce = 0 WHERE id = ?", order.id)
+        self._database.change("UPDATE orders SET to_announce = 0 WHERE id = ?", order.id)
 
     def update(self, order: Order, state: State, note: str = "", file: Path | None = None) -> None:
         """Move an order on. The file of one that was cancelled meanwhile is removed."""
-        self._change(
+        self._database.change(
             "UPDATE orders SET state = ?, note = ?, file = ?, size = ?, changed_ns = ?, "
             "to_announce = (state != 'new') WHERE id = ?",
             *(state, note, file and file.name, file and file.stat().st_size, time.time_ns(), order.id),
@@ -119,17 +117,10 @@ class OrderBook:
 
     def remove(self, order: Order) -> None:
         """Forget an order and delete its file."""
-        self._change("DELETE FROM orders WHERE id = ?", order.id)
+        self._database.change("DELETE FROM orders WHERE id = ?", order.id)
         if order.file:
             (self.files / order.file).unlink(missing_ok=True)
 
     def _select(self, where: str, *values: object) -> list[Order]:
-        sql = f"SELECT * FROM orders WHERE {where}"
-        rows: list[Any] = self._database.rows(sql, values) if self._database else []
+        rows = self._database.rows(f"SELECT * FROM orders WHERE {where}", *values)
         return [Order(row[0], row[1], row[2], tuple(json.loads(row[3])), *row[4:-1]) for row in rows]
-
-    def _change(self, sql: str, *values: object) -> int | None:
-        if not self._database:
-            raise SeiscoreError("this data folder is read-only, and takes no orders")
-        with self._database.writing() as connection:
-            return connection.execute(sql, values).lastrowid

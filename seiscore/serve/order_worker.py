@@ -4,6 +4,7 @@ import logging
 import shutil
 import time
 from contextlib import suppress
+from typing import Literal
 
 from seiscore.errors import SeiscoreError
 from seiscore.selection import matcher
@@ -22,7 +23,7 @@ _MAIL_AGAIN_S = 600.0
 _LEFT_FREE_BYTES = 256 << 20  # recording comes first
 
 
-class Clerk:
+class OrderWorker:
     """Runs in a thread of its own. All that it must remember is in the order book."""
 
     def __init__(self, centre: Centre) -> None:
@@ -85,8 +86,8 @@ class Clerk:
             notes.append(f"{volumes} was not mounted")
         self._cut(order, notes)
 
-    def _fetch(self, order: Order) -> tuple[str, str]:
-        """What the hub's polling says: `none`, `waiting`, `done` or `failed`, and a note."""
+    def _fetch(self, order: Order) -> tuple[Literal["none", "waiting", "done", "failed"], str]:
+        """What the hub's polling says of it, and a note."""
         hub = self._centre.hub
         if hub is None:
             return ("waiting", order.note) if order.state == "fetching" else ("none", "")

@@ -1,6 +1,6 @@
 """The data centre's HTTP routes. `console/routes.py` adds its own to them."""
 
-from seiscore.serve import mirroring, monitoring, orders, revisions, sessions
+from seiscore.serve import monitoring, orders, replication, sessions
 from seiscore.serve.fdsn import availability, dataselect, event, station
 from seiscore.serve.route import Route
 
@@ -10,8 +10,7 @@ ROUTES: tuple[Route, ...] = (
     *event.ROUTES,
     *availability.ROUTES,
     *monitoring.ROUTES,
-    *revisions.ROUTES,
+    *replication.ROUTES,
     *orders.ROUTES,
     *sessions.ROUTES,
-    *mirroring.ROUTES,
 )

@@ -17,7 +17,7 @@ from seiscore.errors import SeiscoreError
 from seiscore.serve.app import make_app
 from seiscore.serve.centre import Centre
 from seiscore.serve.connection import WatchedConnection
-from seiscore.serve.order_worker import Clerk
+from seiscore.serve.order_worker import OrderWorker
 from seiscore.serve.route import Route
 from seiscore.serve.seedlink.server import SeedLinkServer
 from seiscore.serve.settings import split_address
@@ -52,15 +52,15 @@ class Servers:
 
     def run(self) -> None:
         """Serve until `centre.stopping` is set."""
-        clerk = threading.Thread(target=Clerk(self._centre).run, name="orders", daemon=True)
+        orders = threading.Thread(target=OrderWorker(self._centre).run, name="orders", daemon=True)
         with self._open:
-            clerk.start()
+            orders.start()
             try:
                 asyncio.run(self._serve())
             finally:
                 self._centre.stopping.set()
                 self._centre.orders.placed.set()
-                clerk.join(_LAST_ANSWERS_S)
+                orders.join(_LAST_ANSWERS_S)
 
     async def _serve(self) -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS, "serve"))

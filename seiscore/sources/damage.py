@@ -25,7 +25,7 @@ class DamageLog:
     def __init__(self, strict: bool = False) -> None:
         self._strict = strict
         self._counts: dict[tuple[str, str], _Count] = {}
-        self._strangers: list[str] = []
+        self._unrecognised: list[str] = []
         self.repeated_samples = 0
 
     def add(self, name: str, damage: Damage) -> None:
@@ -44,15 +44,15 @@ class DamageLog:
         """Why the first bytes since the last report were skipped."""
         return next((reason for _, reason in self._counts), None)
 
-    def add_stranger(self, name: str) -> None:
+    def add_unrecognised(self, name: str) -> None:
         """Count a file that is no waveform."""
-        self._strangers.append(name)
+        self._unrecognised.append(name)
 
     def report(self) -> None:
         """Log what has been counted since the last report."""
-        if self._strangers:
-            more = f" and {len(self._strangers) - 3} more" if len(self._strangers) > 3 else ""
-            log.info("skipped what is no waveform: %s%s", ", ".join(self._strangers[:3]), more)
+        if self._unrecognised:
+            more = f" and {len(self._unrecognised) - 3} more" if len(self._unrecognised) > 3 else ""
+            log.info("skipped what is no waveform: %s%s", ", ".join(self._unrecognised[:3]), more)
         counts = list(self._counts.items())
         for (name, reason), count in counts[:_MOST_LINES]:
             where = f"in {count.places} places, the first at" if count.places > 1 else "at"
@@ -62,4 +62,4 @@ class DamageLog:
             log.warning("skipped %d more damaged bytes in %d files", length, files)
         if self.repeated_samples:
             log.warning("left out %d samples that repeat or overlap earlier ones", self.repeated_samples)
-        self._counts, self._strangers, self.repeated_samples = {}, [], 0
+        self._counts, self._unrecognised, self.repeated_samples = {}, [], 0

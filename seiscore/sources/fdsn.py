@@ -8,8 +8,9 @@ from io import BufferedReader, RawIOBase
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, errors_in
 from seiscore.selection import Selection
+from seiscore.spans import intersection
 from seiscore.times import EARLIEST_NS, LATEST_NS, MINUTE_NS, format_time, parse_time
 from seiscore.web import WebAddress, WebError
 
@@ -34,8 +35,10 @@ class FdsnWindow:
         self.name = address.url
         pairs = ((key.lower(), value) for key, value in parse_qsl(address.query, keep_blank_values=True))
         given = {_LONG_NAMES.get(key, key): value for key, value in pairs}
-        self._start_ns = max(wanted.start_ns, self._time(given.pop("starttime", None), EARLIEST_NS))
-        self._end_ns = min(wanted.end_ns, self._time(given.pop("endtime", None), LATEST_NS))
+        with errors_in(self.name):
+            start_ns = parse_time(given.pop("starttime")) if "starttime" in given else EARLIEST_NS
+            end_ns = parse_time(given.pop("endtime")) if "endtime" in given else LATEST_NS
+        self._start_ns, self._end_ns = intersection((start_ns, end_ns), (wanted.start_ns, wanted.end_ns))
         if not EARLIEST_NS < self._start_ns < self._end_ns < LATEST_NS:
             raise SeiscoreError(f"{self.name}: say which time to fetch, with --since and a later --until")
         given.pop("nodata", None)
@@ -45,12 +48,6 @@ class FdsnWindow:
     def open(self) -> BufferedReader:
         """The miniSEED, as it comes."""
         return BufferedReader(_Reader(self._download()))
-
-    def _time(self, text: str | None, default_ns: int) -> int:
-        try:
-            return default_ns if text is None else parse_time(text)
-        except SeiscoreError as error:
-            raise SeiscoreError(f"{self.name}: {error}") from None
 
     def _download(self) -> Iterator[bytes]:
         size = 0

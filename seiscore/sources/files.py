@@ -11,7 +11,7 @@ from io import BufferedIOBase, FileIO
 from itertools import chain
 from pathlib import Path
 
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, errors_in
 from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.formats.waveforms.mseed_writer import MseedEncoder
 from seiscore.formats.waveforms.registry import DETECTION_BYTES, detect_format, make_decoder
@@ -93,15 +93,11 @@ class Stream:
 
     def decode(self, options: FormatOptions, live: bool = False) -> Iterator[list[Block]]:
         """The blocks of each chunk. If `live`, a format without a clock is timed by its arrival."""
-        try:
+        with errors_in(self.name):
             decoder = make_decoder(self.format, options)
-        except SeiscoreError as error:
-            raise SeiscoreError(f"{self.name}: {error}") from None
         for chunk in chain(self, [b""]):
-            try:
+            with errors_in(self.name):
                 items = decoder.feed(chunk, time.time_ns() if live else None) if chunk else decoder.finish()
-            except SeiscoreError as error:
-                raise SeiscoreError(f"{self.name}: {error}") from None
             for item in items:
                 if isinstance(item, Damage):
                     self._damage.add(self.name, item)

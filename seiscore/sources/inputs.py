@@ -50,25 +50,13 @@ class Recordings:
     def __init__(self, source: RecordIndex | Iterator[Batch], wanted: Selection, damage: DamageLog) -> None:
         self._source, self._wanted = source, wanted
         self.damage = damage
-
-    @property
-    def index(self) -> RecordIndex | None:
+        self.index = source if isinstance(source, RecordIndex) else None
         """Where each record lies; None for a stream."""
-        return self._source if isinstance(self._source, RecordIndex) else None
 
     @property
     def channels(self) -> list[str] | None:
         """The wanted channels, sorted; None for a stream, whose channels are not known beforehand."""
-        if not isinstance(self._source, RecordIndex):
-            return None
-        return [channel for channel in self._source.channels if self._wanted.takes(channel)]
-
-    @property
-    def span_ns(self) -> tuple[int, int] | None:
-        """When the data starts and ends; None for a stream."""
-        if not isinstance(self._source, RecordIndex) or not len(extents := self._source.extents()):
-            return None
-        return int(extents["start_ns"][0]), int(extents["end_ns"].max())
+        return list(filter(self._wanted.takes, self.index.channels)) if self.index else None
 
     def batches(
         self, wanted: Selection | None = None, progress: Callable[[float], None] | None = None
@@ -155,7 +143,7 @@ def _open(
                     cause = f"not a waveform format that is recognised; {_remedy(None)}"
                     raise SeiscoreError(f"{stream.name}: {'it is empty' if stream.is_empty else cause}")
                 if not stream.is_empty:
-                    damage.add_stranger(stream.name)
+                    damage.add_unrecognised(stream.name)
             elif not regular and len(paths) == 1 and (reading.live or FORMATS[stream.format].time_ordered):
                 stack.push(opened.pop_all())
                 return _as_it_comes(stream, options, reading.live, damage)

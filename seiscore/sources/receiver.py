@@ -25,9 +25,9 @@ State = Literal["connecting", "waiting", "receiving", "down", "ended"]
 
 _LONGEST_TIMEOUT_S = 3600.0
 _TAIL_BYTES = 1 << 14  # more than the longest packet of any wire format
-_NONSENSE_BYTES = 1 << 14
-_NONSENSE_S = 20.0
-_LEAST_NONSENSE_BYTES = 1000
+_UNDECODED_BYTES = 1 << 14
+_UNDECODED_S = 20.0
+_LEAST_UNDECODED_BYTES = 1000
 _GATHER_S = 0.2
 _GATHER_BYTES = 2048  # half of what a serial driver holds
 _DAMAGE_REPORT_S = 60.0
@@ -132,7 +132,7 @@ class Receiver:
         self._streams: dict[str, _Stream] = {}
         self._repair = TimeRepair(source.name)
         self._backoff = Backoff()
-        self._patience = 1
+        self._timeout_factor = 1
         self._open_at = self._read_at = self._heard = self._decoded = 0.0
         self._undecoded_bytes = 0
         self._damage_told = -math.inf
@@ -191,9 +191,9 @@ class Receiver:
 
     def _fail(self, error: Exception) -> None:
         self.state, self._open_at = "down", time.monotonic() + self._backoff.next_s()
-        self._complain(f"{getattr(error, 'strerror', None) or error}")
+        self._report(f"{getattr(error, 'strerror', None) or error}")
 
-    def _complain(self, problem: str) -> None:
+    def _report(self, problem: str) -> None:
         if problem != self.problem:
             log.warning("%s: %s", self.source.name, problem)
         self.problem = problem
@@ -209,7 +209,7 @@ class Receiver:
                 self._decode(line.peer, data, items)
             for peer in self._streams.keys() - line.peers():
                 items += self._streams.pop(peer).finish()
-            self._judge(size, items)
+            self._update_state(size, items)
         except EOFError:
             self._hang_up(items)
             self.state = "ended"
@@ -227,15 +227,15 @@ class Receiver:
             self._streams[peer] = _Stream(self.source)
         items += self._streams[peer].feed(data, self.source)
 
-    def _judge(self, size: int, items: list[Block | Damage]) -> None:
-        """Notice a line that works, one that brings nonsense, and one that has fallen silent."""
+    def _update_state(self, size: int, items: list[Block | Damage]) -> None:
+        """Notice a line that works, one that brings undecodable bytes, and one that has fallen silent."""
         now, url = time.monotonic(), self.source.url
         if size:
             # A serial port gives a few bytes at a time; decoding them so would cost far more than waiting.
             gather_s = min(_GATHER_S, _GATHER_BYTES * 10 / url.baud) if self._gathers else 0.0
             slow = size * gather_s < _GATHER_BYTES * max(now - self._heard, 0.02)
             self._read_at = now + gather_s if slow else 0.0
-            self._heard, self._patience = now, 1
+            self._heard, self._timeout_factor = now, 1
             self._undecoded_bytes += size
         if any(isinstance(item, Block) for item in items):
             if self.state != "receiving" or self.problem:
@@ -243,23 +243,23 @@ class Receiver:
             self.state, self.problem, self._decoded, self._undecoded_bytes = "receiving", None, now, 0
             self._backoff.reset()
         elif size and self._undecoded_bytes > (
-            _LEAST_NONSENSE_BYTES if now - self._decoded > _NONSENSE_S else _NONSENSE_BYTES
+            _LEAST_UNDECODED_BYTES if now - self._decoded > _UNDECODED_S else _UNDECODED_BYTES
         ):
             self.state = "waiting"
-            self._complain(_nonsense(self.source))
+            self._report(_undecodable(self.source))
         elif now - self._heard > (limit_s := self._silence_limit_s()):
             if url.scheme in ("stdin", "udp", "simulate") or url.listen:
                 self.state = "waiting"
-                self._complain(f"nothing has come for {limit_s:g} s; check the sender")
+                self._report(f"nothing has come for {limit_s:g} s; check the sender")
             else:
-                self._patience *= 2  # some stations take minutes to their first packet
+                self._timeout_factor *= 2  # some stations take minutes to their first packet
                 raise LineError(f"nothing has come for {limit_s:g} s; opening the line again")
 
     def _silence_limit_s(self) -> float:
         timeout_s = self.source.timeout_s
-        if timeout_s * self._patience > max(timeout_s, _LONGEST_TIMEOUT_S):
-            self._patience //= 2
-        return timeout_s * self._patience
+        if timeout_s * self._timeout_factor > max(timeout_s, _LONGEST_TIMEOUT_S):
+            self._timeout_factor //= 2
+        return timeout_s * self._timeout_factor
 
     def _hang_up(self, items: list[Block | Damage]) -> None:
         with self._writing:
@@ -282,7 +282,7 @@ class Receiver:
         return [*self._repair.mend([item for item in items if isinstance(item, Block)]), *damage]
 
 
-def _nonsense(source: Source) -> str:
+def _undecodable(source: Source) -> str:
     what = f"are not {source.format}" if source.format else "are in no format that can be detected"
     if source.url.scheme in ("serial", "rfc2217"):
         return f"bytes come, but they {what}; check the baud rate (now {source.url.baud}) and the format"

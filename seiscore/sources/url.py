@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
 
-from seiscore.errors import SeiscoreError, did_you_mean
+from seiscore.errors import SeiscoreError, did_you_mean, errors_in
 from seiscore.times import parse_time
 
 SCHEMES = {
@@ -61,10 +61,8 @@ def parse_url(text: str, base: Path = Path()) -> SourceUrl:
     if text == "-":
         return SourceUrl("stdin", text)
     shown = re.sub(r"(?<=://)[^?]*@", "", text)
-    try:
+    with errors_in(repr(shown)):
         return _parse(text, shown, base)
-    except SeiscoreError as error:
-        raise SeiscoreError(f"{shown!r}: {error}") from None
 
 
 def _parse(text: str, shown: str, base: Path) -> SourceUrl:

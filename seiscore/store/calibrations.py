@@ -1,8 +1,7 @@
 """Each channel's calibration history, in the data folder's calibrations.sqlite."""
 
 import json
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -25,23 +24,12 @@ _MIGRATIONS = (
 )
 
 
-@contextmanager
-def _opened(data: Path) -> Iterator[Database]:
-    with closing(Database(data / FILE_NAME, _MIGRATIONS)) as database:
-        yield database
-
-
 def add_calibration(data: Path, record: dict[str, Any]) -> None:
     """Keep a calibration: the fields of `calibrate analyse --json`, with `signal`, `verdict` and `detail`."""
     summary = {name: value for name, value in record.items() if name != "response"}
-    values = (
-        record["channel"],
-        parse_time(record["start"]),
-        json.dumps(summary),
-        json.dumps(record["response"]),
-    )
-    with _opened(data) as database, database.writing() as connection:
-        connection.execute("INSERT OR REPLACE INTO calibrations VALUES (?, ?, ?, ?)", values)
+    values = (record["channel"], parse_time(record["start"]), *map(json.dumps, (summary, record["response"])))
+    with closing(Database(data / FILE_NAME, _MIGRATIONS)) as database:
+        database.change("INSERT OR REPLACE INTO calibrations VALUES (?, ?, ?, ?)", *values)
 
 
 def calibration_history(
@@ -66,10 +54,10 @@ def calibration_history(
         f"SELECT {columns} FROM calibrations WHERE channel = ? AND start_ns >= ? AND start_ns < ? "
         f"ORDER BY start_ns {order}"
     )
-    with _opened(data) as database:
+    with closing(Database(data / FILE_NAME, _MIGRATIONS)) as database:
         return [
             json.loads(record) | ({"response": json.loads(response)} if response else {})
             for (channel,) in database.rows("SELECT DISTINCT channel FROM calibrations ORDER BY channel")
             if wanted(channel)
-            for record, response in database.rows(query, (channel, start_ns, end_ns))
+            for record, response in database.rows(query, channel, start_ns, end_ns)
         ]

@@ -25,24 +25,37 @@ class Database:
 
     `migrations` are SQL scripts without triggers. The first makes the tables of version 1 and each later one
     leads to the next version; a released script is never edited. `remedy` is what to do about a damaged file.
+    `refusal` makes it read-only, and is what a writer is told. If it `is_absent`, no file is made or read.
     """
 
     def __init__(
-        self, path: Path, migrations: Sequence[str], remedy: str = "restore it from a backup"
+        self,
+        path: Path,
+        migrations: Sequence[str],
+        remedy: str = "restore it from a backup",
+        *,
+        refusal: str | None = None,
+        is_absent: bool = False,
     ) -> None:
         self.path = path
         self._remedy = remedy
         self._idle: list[sqlite3.Connection] = []
         self._idle_lock = threading.Lock()
         self._closed = False
+        self._is_absent = is_absent
+        self._refusal: str | None = None
         try:
-            self._migrate(migrations)
+            if not is_absent:
+                self._migrate(migrations)
         except BaseException:
             self.close()
             raise
+        self._refusal = refusal
 
-    def rows(self, sql: str, values: Sequence[object] = ()) -> list[Any]:
+    def rows(self, sql: str, *values: object) -> list[Any]:
         """All the rows of one query."""
+        if self._is_absent:
+            return []
         with self._connection() as connection:
             return connection.execute(sql, values).fetchall()
 
@@ -56,10 +69,17 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
         """A transaction: on the medium when the block ends, and undone if it raises."""
+        if self._refusal:
+            raise SeiscoreError(self._refusal)
         with self._connection() as connection:
             connection.execute("BEGIN IMMEDIATE")
             yield connection
             connection.commit()
+
+    def change(self, sql: str, *values: object) -> int | None:
+        """One statement as a transaction. Returns the id of the row, if it inserts one."""
+        with self.writing() as connection:
+            return connection.execute(sql, values).lastrowid
 
     def problems(self) -> list[str]:
         """What SQLite's own check finds wrong."""

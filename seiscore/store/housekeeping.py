@@ -69,12 +69,12 @@ def tidy(
                     _retire(folder, file, expired, done)
     if settings.keep_event_waveforms_days is not None:
         with _noting(done, folder.path / "events"):
-            _delete_event_files(folder, latest_ns - settings.keep_event_waveforms_days * DAY_NS, done)
+            _delete_event_files(folder, latest_ns, settings.keep_event_waveforms_days, done)
     return done
 
 
 def _age_days(file: DayFile, now_ns: int) -> float:
-    return now_ns / DAY_NS - (file.day + 1)
+    return (now_ns - (file.day + 1) * DAY_NS) / DAY_NS
 
 
 def _has_uncut_events(folder: DataFolder, file: DayFile) -> bool:
@@ -87,21 +87,20 @@ def _retire(folder: DataFolder, file: DayFile, rule: RetentionRule, done: Tidied
     if rule.offload_to:
         done.offloaded += bool(Volume(folder, rule.offload_to).take(file.channel, file.day))
     else:
-        folder.archive.files.remove(file.channel, file.day)
-        log.info(
-            "deleted %s: older than %g days", folder.archive.files.path(file.channel, file.day), rule.days
-        )
+        files = folder.archive.files
+        files.remove(file.channel, file.day)
+        log.info("deleted %s: older than %g days", files.path(file.channel, file.day), rule.days)
         done.deleted += 1
 
 
-def _delete_event_files(folder: DataFolder, before_ns: float, done: Tidied) -> None:
+def _delete_event_files(folder: DataFolder, now_ns: int, keep_days: float, done: Tidied) -> None:
     for month in sorted((folder.path / "events").glob("*/")):
         for path in sorted(month.glob("*.mseed")):
             event = folder.event_of(path)
-            if event and event.time_ns < before_ns:
+            if event and now_ns - event.time_ns > keep_days * DAY_NS:
                 path.unlink()
                 done.event_files_deleted += 1
-            elif event and event.time_ns > before_ns + 62 * DAY_NS:
+            elif event and now_ns - event.time_ns < (keep_days - 62) * DAY_NS:
                 return  # the months that follow are younger still
         with suppress(OSError):
             month.rmdir()

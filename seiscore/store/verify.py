@@ -18,7 +18,7 @@ Progress = Callable[[float], None]
 
 
 @dataclass(slots=True)
-class Verdict:
+class Findings:
     """What was checked, and what is wrong."""
 
     day_files: int = 0
@@ -29,35 +29,35 @@ class Verdict:
     repaired: list[str] = field(default_factory=list)
 
 
-def verify(folder: DataFolder, repair: bool = False, progress: Progress = lambda _share: None) -> Verdict:
+def verify(folder: DataFolder, repair: bool = False, progress: Progress = lambda _share: None) -> Findings:
     """Read every record and check it. This works beside a writer; `repair` needs the folder open for writing.
 
     Repair takes damaged records out and forgets missing files, after which the loss can be imported again.
     """
     files = folder.archive.files
-    verdict = Verdict(problems=files.index.database.problems())
-    if not verdict.problems:
+    findings = Findings(problems=files.index.database.problems())
+    if not findings.problems:
         for channel, day in _each_day(files, progress):
             try:
-                problem = _check_day(folder, channel, day, verdict)
+                problem = _check_day(folder, channel, day, findings)
             except OSError as error:
-                verdict.problems.append(describe(error, files.path(channel, day)))
+                findings.problems.append(describe(error, files.path(channel, day)))
                 continue
             if problem:
-                (verdict.repaired if repair else verdict.problems).append(
+                (findings.repaired if repair else findings.problems).append(
                     f"{files.path(channel, day)}: {problem}"
                 )
                 if repair:
                     _repair_day(files, channel, day)
-    verdict.problems += folder.catalog.database.problems() + folder.archive.volumes.problems()
+    findings.problems += folder.catalog.database.problems() + folder.archive.volumes.problems()
     for path in sorted(folder.path.glob("events/*/*.mseed")):
-        verdict.event_files += 1
+        findings.event_files += 1
         if not is_sound(path.read_bytes()):
             event = folder.event_of(path) if repair else None
-            (verdict.repaired if event else verdict.problems).append(f"{path}: has damaged records")
+            (findings.repaired if event else findings.problems).append(f"{path}: has damaged records")
             if event:
                 folder.keep_waveforms(event, event_files.cut(folder.archive, event))
-    return verdict
+    return findings
 
 
 def reindex(path: Path, progress: Progress = lambda _share: None) -> int:
@@ -112,7 +112,7 @@ def _is_described(files: DayFiles, channel: str, day: int) -> bool:
         return whole and damaged <= opened.known.size // 2
 
 
-def _check_day(folder: DataFolder, channel: str, day: int, verdict: Verdict) -> str | None:
+def _check_day(folder: DataFolder, channel: str, day: int, findings: Findings) -> str | None:
     files = folder.archive.files
     path = files.path(channel, day)
     before = files.index.file(channel, day)
@@ -129,8 +129,8 @@ def _check_day(folder: DataFolder, channel: str, day: int, verdict: Verdict) -> 
             stray = path.exists() and path.stat().st_size and not is_being_written()
             return "is not in the index" if stray else None
         size = opened.size()
-        verdict.day_files += 1
-        verdict.size += size
+        findings.day_files += 1
+        findings.size += size
         expected = opened.known.size if opened.known else size
         if size < expected:
             return f"has {size} bytes instead of {expected}"

@@ -95,25 +95,24 @@ class Users:
     def __init__(self, folder: Path) -> None:
         path = folder / "users.sqlite"
         self._key_path = folder / "users.key"
-        self._database: Database | None = None
-        if not path.exists():
-            if not os.access(folder, os.W_OK):
-                return  # a read-only medium that has no users
+        is_absent = not path.exists() and not os.access(folder, os.W_OK)  # a read-only medium without users
+        if not path.exists() and not is_absent:
             path.touch(0o600)  # SQLite gives its other files the same mode
-        self._database = Database(path, _MIGRATIONS, "remove it and add the users again")
+        refusal = f"{folder} cannot be written to; check its owner and mode" if is_absent else None
+        remedy = "remove it and add the users again"
+        self._database = Database(path, _MIGRATIONS, remedy, refusal=refusal, is_absent=is_absent)
 
     def close(self) -> None:
         """Close the file."""
-        if self._database:
-            self._database.close()
+        self._database.close()
 
     def all(self) -> list[User]:
         """Everyone, by name."""
-        return [User(*row) for row in self._rows(f"SELECT {_USER} FROM users ORDER BY name")]
+        return [User(*row) for row in self._database.rows(f"SELECT {_USER} FROM users ORDER BY name")]
 
     def get(self, name: str) -> User | None:
         """A user by name."""
-        rows = self._rows(f"SELECT {_USER} FROM users WHERE name = ?", name) if _NAME.fullmatch(name) else []
+        rows = self._of_name(f"SELECT {_USER} FROM users WHERE name = ?", name)
         return User(*rows[0]) if rows else None
 
     def require(self, name: str) -> User:
@@ -129,7 +128,7 @@ class Users:
         if password is not None and (len(password) not in _PASSWORD_LENGTHS or not password.isprintable()):
             raise SeiscoreError("a password needs 8 to 256 printable characters")
         proofs = password and (_hashed(password), self._seal(digest_secret(user.name, password)))
-        with self._writable().writing() as connection:
+        with self._database.writing() as connection:
             connection.execute(
                 f"INSERT INTO users ({_USER}) VALUES (?1, ?2, ?3, ?4) "
                 "ON CONFLICT (name) DO UPDATE SET role = ?2, priority = ?3, email = ?4",
@@ -143,17 +142,17 @@ class Users:
 
     def remove(self, name: str) -> None:
         """Remove a user, with their tokens and sessions."""
-        self._change("DELETE FROM users WHERE name = ?", self.require(name).name)
+        self._database.change("DELETE FROM users WHERE name = ?", self.require(name).name)
 
     def password_hash(self, name: str) -> str | None:
         """What `password_fits` takes; None for an unknown user, or one who has only tokens."""
-        rows = self._rows("SELECT password FROM users WHERE name = ?", name) if _NAME.fullmatch(name) else []
+        rows = self._of_name("SELECT password FROM users WHERE name = ?", name)
         return rows[0][0] if rows else None
 
     def digest_secrets(self, name: str) -> list[bytes]:
         """The `digest_secret` of a user's password and of each of their tokens."""
         sql = "SELECT digest FROM users WHERE name = ?1 UNION ALL SELECT digest FROM tokens WHERE user = ?1"
-        rows = self._rows(sql, name) if _NAME.fullmatch(name) else []
+        rows = self._of_name(sql, name)
         return [self._masked(sealed[16:], sealed[:16]) for (sealed,) in rows if sealed]
 
     def add_token(self, name: str, label: str = "") -> str:
@@ -166,55 +165,45 @@ class Users:
     def tokens(self, name: str) -> list[Token]:
         """A user's tokens, oldest first."""
         sql = "SELECT id, label, created_ns FROM tokens WHERE user = ? AND kind = 'token' ORDER BY id"
-        return [Token(*row) for row in self._rows(sql, name)]
+        return [Token(*row) for row in self._database.rows(sql, name)]
 
     def revoke_token(self, name: str, token_id: int) -> None:
         """Make a token worthless."""
         if token_id not in [token.id for token in self.tokens(self.require(name).name)]:
             raise SeiscoreError(f"{name} has no token {token_id}; `seiscore user list` shows their numbers")
-        self._change("DELETE FROM tokens WHERE id = ?", token_id)
+        self._database.change("DELETE FROM tokens WHERE id = ?", token_id)
 
     def start_session(self, name: str) -> str:
         """The value of a browser's cookie."""
         text, now_ns = secrets.token_urlsafe(32), time.time_ns()
-        self._change("DELETE FROM tokens WHERE expires_ns < ?", now_ns)
+        self._database.change("DELETE FROM tokens WHERE expires_ns < ?", now_ns)
         self._issue(name, "session", text, None, "", now_ns + SESSION_NS)
         return text
 
     def end_session(self, text: str) -> None:
         """Log a browser out."""
-        self._change("DELETE FROM tokens WHERE hash = ? AND kind = 'session'", _fingerprint(text))
+        self._database.change("DELETE FROM tokens WHERE hash = ? AND kind = 'session'", _fingerprint(text))
 
     def owner(self, text: str, kind: Literal["token", "session"]) -> User | None:
         """Whom a token or a session stands for."""
-        rows = self._rows(
-            f"SELECT {_USER} FROM tokens JOIN users ON name = user "
-            "WHERE hash = ? AND kind = ? AND expires_ns > ?",
-            *(_fingerprint(text), kind, time.time_ns()),
-        )
+        where = "hash = ? AND kind = ? AND expires_ns > ?"
+        sql = f"SELECT {_USER} FROM tokens JOIN users ON name = user WHERE {where}"
+        rows = self._database.rows(sql, _fingerprint(text), kind, time.time_ns())
         return User(*rows[0]) if rows else None
 
     def _issue(
         self, name: str, kind: str, text: str, digest: bytes | None, label: str, until_ns: int
     ) -> None:
         values = (name, kind, _fingerprint(text), digest, label, time.time_ns(), until_ns)
-        self._change("INSERT INTO tokens VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", *values)
+        self._database.change("INSERT INTO tokens VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", *values)
 
-    def _rows(self, sql: str, *values: object) -> list[Any]:
-        return self._database.rows(sql, values) if self._database else []
-
-    def _writable(self) -> Database:
-        if not self._database:
-            raise SeiscoreError(f"{self._key_path.parent} cannot be written to; check its owner and mode")
-        return self._database
-
-    def _change(self, sql: str, *values: object) -> None:
-        with self._writable().writing() as connection:
-            connection.execute(sql, values)
+    def _of_name(self, sql: str, name: str) -> list[Any]:
+        """A name that no user can have is not looked up: SQLite may not even take it as text."""
+        return self._database.rows(sql, name) if _NAME.fullmatch(name) else []
 
     def _seal(self, secret: bytes) -> bytes:
         """Digest logins need an MD5 hash, which is quick to guess from; so it is kept encrypted."""
-        with self._writable().writing():  # as a lock, against another program that makes the key too
+        with self._database.writing():  # as a lock, against another program that makes the key too
             if not self._key_path.exists() or not self._key_path.stat().st_size:
                 self._key_path.touch(0o600)
                 with self._key_path.open("wb") as file:

@@ -11,7 +11,7 @@ from itertools import groupby
 from starlette.responses import Response
 
 from seiscore.errors import SeiscoreError
-from seiscore.serve.fdsn.availability_formats import MEDIA_TYPES, Row, Shape, write_rows
+from seiscore.serve.fdsn.availability_formats import MEDIA_TYPES, Columns, Row, write_rows
 from seiscore.serve.fdsn.query import CODES, NODATA, TIMES, Parameter, Query
 from seiscore.serve.fdsn.service import Method, routes_of
 from seiscore.serve.fdsn.windows import QUALITY_PARAMETER, wanted_windows
@@ -51,7 +51,7 @@ def _answer(is_extent: bool, call: Call, query: Query) -> Response | None:
     merges = set(filter(None, (query["merge"] or "").lower().split(",")))
     if not merges <= _MERGES:
         raise SeiscoreError(f"merge must be a list of: {', '.join(sorted(_MERGES))}")
-    shape = Shape(
+    columns = Columns(
         is_extent, "quality" not in merges, "samplerate" not in merges, is_extent or bool(query["show"])
     )
     archive, order = call.centre.folder.archive, query["orderby"]
@@ -59,11 +59,11 @@ def _answer(is_extent: bool, call: Call, query: Query) -> Response | None:
     cuts = {selection.end_ns for selection in query.selections}
     rows: list[Row] = []
     for channel, spans in _spans(call, query):
-        wants_update = shape.has_update or order.startswith("latestupdate")
+        wants_update = columns.has_update or order.startswith("latestupdate")
         updated_ns = _updated_ns(archive, spans) if wants_update else 0
         first = Row(channel, 0.0, 0, 0, updated_ns, 1, call.access.is_restricted(channel))
         own: list[Row] = []
-        for rate_hz in {_rate(span) for span in spans} if shape.has_rate else {0.0}:
+        for rate_hz in {_rate(span) for span in spans} if columns.has_rate else {0.0}:
             same = [span for span in spans if rate_hz in (0.0, _rate(span))]
             parts = _stretches(replace(first, rate_hz=rate_hz), same, gap_ns, cuts)
             own += [replace(parts[0], last_ns=parts[-1].last_ns, count=len(parts))] if is_extent else parts
@@ -76,7 +76,9 @@ def _answer(is_extent: bool, call: Call, query: Query) -> Response | None:
         )
     if query["limit"] is not None and query["limit"] > 0:
         del rows[query["limit"] :]
-    return streamed(write_rows(rows, query["format"], shape), MEDIA_TYPES[query["format"]]) if rows else None
+    return (
+        streamed(write_rows(rows, query["format"], columns), MEDIA_TYPES[query["format"]]) if rows else None
+    )
 
 
 def _spans(call: Call, query: Query) -> Iterator[tuple[str, list[Span]]]:

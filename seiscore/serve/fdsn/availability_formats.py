@@ -43,7 +43,7 @@ class Row:
 
 
 @dataclass(frozen=True, slots=True)
-class Shape:
+class Columns:
     """Which columns an answer has."""
 
     is_extent: bool
@@ -66,13 +66,13 @@ class Shape:
         return {name: value for name, value in zip(_COLUMNS, values, strict=True) if value is not None}
 
 
-def write_rows(rows: Sequence[Row], name: str, shape: Shape) -> Iterator[str]:
+def write_rows(rows: Sequence[Row], name: str, columns: Columns) -> Iterator[str]:
     """At least one row, in a format."""
-    records = map(shape.cells, rows)
-    titles, units, types = zip(*(_COLUMNS[key] for key in shape.cells(rows[0])), strict=True)
+    records = map(columns.cells, rows)
+    titles, units, types = zip(*(_COLUMNS[key] for key in columns.cells(rows[0])), strict=True)
     if name == "json":
         yield f'{{"created": "{format_time(time.time_ns(), 0)}", "version": 1.0, "datasources": ['
-        for number, source in enumerate(records if shape.is_extent else _with_timespans(records)):
+        for number, source in enumerate(records if columns.is_extent else _with_timespans(records)):
             yield "," * bool(number) + "\n" + json.dumps(source)
         yield "]}\n"
     elif name == "geocsv":

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeVar
 
-from seiscore.errors import SeiscoreError, did_you_mean
+from seiscore.errors import SeiscoreError, did_you_mean, errors_in
 from seiscore.serve.refusal import RefusalError
 from seiscore.times import EARLIEST_NS, LATEST_NS, just_after, parse_time
 
@@ -43,10 +43,8 @@ class Parameter:
         if self.kind == "boolean":
             return text == "true"
         if self.kind == "dateTime":
-            try:
+            with errors_in(self.name):
                 return parse_time(text)
-            except SeiscoreError as error:
-                raise SeiscoreError(f"{self.name}: {error}") from None
         return text if self.kind == "string" else self._number(text)
 
     def _number(self, text: str) -> float:
@@ -187,14 +185,12 @@ class Query:
         known: dict[str, Codes] = {}
         selections = []
         for number, words in lines:
-            try:
+            with errors_in(f"line {number}"):
                 if len(words) not in (4, 6):
                     raise SeiscoreError("write it as NET STA LOC CHA START END, with -- for an empty code")
                 times = [None if word == "*" else parse_time(word) for word in words[4:]] or window
                 known |= {word: Codes(word) for word in words[:4] if word not in known}
                 selections.append(_selection([known[word] for word in words[:4]], *times))
-            except SeiscoreError as error:
-                raise SeiscoreError(f"line {number}: {error}") from None
         # Each of these is tried on every station.
         if sum(len(one.station.patterns) for one in selections) > MAX_WILDCARDS or (
             sum(len(codes.patterns) for codes in known.values()) > MAX_WILDCARDS

@@ -97,11 +97,10 @@ class Ring:
     def _recall(self, path: Path) -> None:
         head, packets = _read_segment(path)
         try:
-            spans = [Span(channel, *row) for channel, rows in json.loads(head).items() for row in rows]
-        except (ValueError, TypeError, AttributeError):
+            self._note([Span(channel, *row) for channel, rows in json.loads(head).items() for row in rows])
+        except (ValueError, TypeError, AttributeError, ArithmeticError):
             log.warning("%s is damaged; SeedLink clients that resume may get some samples again", path)
-            spans = []
-        self._note([*spans, *(packet.span for packet in packets)])
+        self._note([packet.span for packet in packets])
 
     def _note(self, spans: Sequence[Span]) -> None:
         for span in spans:
@@ -120,7 +119,7 @@ class Ring:
                 self._open_segment(self._folder, first)
                 self._failing = False
             except OSError as error:
-                self._complain(error)
+                self._warn_once(error)
         self.oldest = min([*self._sizes, *self._memory])
 
     def _open_segment(self, folder: Path, first: int) -> None:
@@ -143,9 +142,9 @@ class Ring:
                 self._sizes[first] += len(data)
             except OSError as error:
                 self.close()
-                self._complain(error)
+                self._warn_once(error)
 
-    def _complain(self, error: OSError) -> None:
+    def _warn_once(self, error: OSError) -> None:
         if not self._failing:
             log.warning("%s: %s; SeedLink clients can resume only from memory", self._folder, error.strerror)
         self._failing = True

@@ -1,7 +1,6 @@
 """What every live line has in common."""
 
 from collections.abc import Collection
-from types import TracebackType
 from typing import Self
 
 READ_BYTES = 1 << 16
@@ -44,9 +43,7 @@ class Line:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_error: object) -> None:
         self.close()
 
 

@@ -16,7 +16,7 @@ from seiscore.errors import SeiscoreError
 from seiscore.sources.lines.base import CONNECT_TIMEOUT_S, READ_BYTES, Line, LineError, Positions
 from seiscore.sources.lines.seedlink_reader import SeedLinkReader
 from seiscore.sources.url import SourceUrl
-from seiscore.times import SECOND_NS, to_datetime
+from seiscore.times import to_datetime, to_ns
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ class SeedLinkLine(Line):
             if error := self._task.exception():
                 raise LineError(f"SeedLink: {error}")
             raise LineError("the server ended the stream") if end_ns is None else EOFError
-        window_is_past = end_ns is not None and end_ns + WINDOW_SILENCE_S * SECOND_NS < time.time_ns()
+        window_is_past = end_ns is not None and end_ns + to_ns(WINDOW_SILENCE_S) < time.time_ns()
         if window_is_past and time.monotonic() - self._heard > WINDOW_SILENCE_S:
             raise EOFError
         return b""

@@ -1,7 +1,7 @@
 """The index: which records lie where in the day files, with their checksums. It can be rebuilt."""
 
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -98,8 +98,7 @@ class Index:
 
     def set_complete(self) -> None:
         """Note that every day file has been entered."""
-        with self.database.writing() as connection:
-            connection.execute("UPDATE state SET complete = 1")
+        self.database.change("UPDATE state SET complete = 1")
 
     def newest_ns(self) -> int | None:
         """The end of the latest samples, if there are any."""
@@ -112,33 +111,33 @@ class Index:
 
     def file(self, channel: str, day: int) -> DayFile | None:
         """One day of one channel."""
-        return next(iter(self._files("channel = ? AND day = ?", (channel, day))), None)
+        return next(iter(self._files("channel = ? AND day = ?", channel, day)), None)
 
     def files(self, channel: str, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> list[DayFile]:
         """A channel's files that reach into a window, by day."""
         # Files that another program wrote may have records that run over midnight.
         days = (start_ns // DAY_NS - 1, end_ns // DAY_NS + 1)
         where = "channel = ? AND day BETWEEN ? AND ? AND end_ns > ? AND start_ns < ? ORDER BY day"
-        return self._files(where, (channel, *days, start_ns, end_ns))
+        return self._files(where, channel, *days, start_ns, end_ns)
 
     def changed(self, after: int, limit: int) -> list[DayFile]:
         """The files that gained samples after a change number, in that order."""
-        return self._files("change > ? ORDER BY change LIMIT ?", (after, limit))
+        return self._files("change > ? ORDER BY change LIMIT ?", after, limit)
 
     def unfinished_files(self) -> list[DayFile]:
         """The files whose replacement or removal was interrupted."""
-        return self._files("stale", ()) + self._files("id = (SELECT drafted_file FROM state)", ())
+        return self._files("stale") + self._files("id = (SELECT drafted_file FROM state)")
 
     def extents(self, file: DayFile, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> list[Extent]:
         """A file's extents that reach into a window, in the order in which they lie."""
         sql = f"{_EXTENTS} AND end_ns > ? AND start_ns < ? ORDER BY offset"
-        return [Extent(*row) for row in self.database.rows(sql, (file.id, start_ns, end_ns))]
+        return [Extent(*row) for row in self.database.rows(sql, file.id, start_ns, end_ns)]
 
     def spans(self, file: DayFile) -> list[Span]:
         """A file's unbroken stretches."""
         if file.unbroken_rate_hz:
             return [Span(file.channel, file.start_ns, file.end_ns, file.unbroken_rate_hz)]
-        rows = self.database.rows("SELECT start_ns, end_ns, rate_hz FROM extents WHERE file = ?", (file.id,))
+        rows = self.database.rows("SELECT start_ns, end_ns, rate_hz FROM extents WHERE file = ?", file.id)
         return merge_spans(Span(file.channel, *row) for row in rows)
 
     def append(self, additions: Iterable[Appended]) -> None:
@@ -162,16 +161,14 @@ class Index:
 
     def mark_drafted(self, file: DayFile) -> None:
         """Say that a new version of a file is about to be written beside it."""
-        with self.database.writing() as connection:
-            connection.execute("UPDATE state SET drafted_file = ?", (file.id,))
+        self.database.change("UPDATE state SET drafted_file = ?", file.id)
 
     def mark_stale(self, file: DayFile) -> None:
         """Say that a file is about to be replaced or removed."""
-        with self.database.writing() as connection:
-            connection.execute("UPDATE files SET stale = 1 WHERE id = ?", (file.id,))
+        self.database.change("UPDATE files SET stale = 1 WHERE id = ?", file.id)
 
-    def _files(self, where: str, values: Sequence[object]) -> list[DayFile]:
-        return [DayFile(*row) for row in self.database.rows(f"SELECT * FROM files WHERE {where}", values)]
+    def _files(self, where: str, *values: object) -> list[DayFile]:
+        return [DayFile(*row) for row in self.database.rows(f"SELECT * FROM files WHERE {where}", *values)]
 
 
 def _append(connection: sqlite3.Connection, addition: Appended) -> None:

@@ -1,7 +1,7 @@
 """Where offloaded days went. Unlike the index, this cannot be rebuilt from the files that stay behind."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -47,13 +47,13 @@ class Volumes:
     def spans(self, channel: str, start_ns: int, end_ns: int) -> list[Span]:
         """What was offloaded of a window."""
         sql = f"SELECT start_ns, end_ns, rate_hz, volume FROM spans WHERE {_IN_WINDOW}"
-        return [Span(channel, *row) for row in self._rows(sql, _window(channel, start_ns, end_ns))]
+        return [Span(channel, *row) for row in self._rows(sql, *_window(channel, start_ns, end_ns))]
 
     def folders(self, channel: str, start_ns: int, end_ns: int) -> dict[int, list[Path]]:
         """For each offloaded day of a window, where its volumes were mounted."""
         days: dict[int, list[Path]] = {}
         sql = f"SELECT DISTINCT day, folder FROM spans WHERE {_IN_WINDOW}"
-        for day, folder in self._rows(sql, _window(channel, start_ns, end_ns)):
+        for day, folder in self._rows(sql, *_window(channel, start_ns, end_ns)):
             days.setdefault(day, []).append(Path(folder))
         return days
 
@@ -71,8 +71,8 @@ class Volumes:
             self._database = self._database or Database(self._path, _MIGRATIONS)
             return self._database
 
-    def _rows(self, sql: str, values: Sequence[object] = ()) -> list[Any]:
-        return self._open().rows(sql, values) if self._database or self._path.exists() else []
+    def _rows(self, sql: str, *values: object) -> list[Any]:
+        return self._open().rows(sql, *values) if self._database or self._path.exists() else []
 
 
 def _window(channel: str, start_ns: int, end_ns: int) -> tuple[object, ...]:

@@ -2,8 +2,7 @@
 
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from seiscore.errors import SeiscoreError
 from seiscore.event import Event
 from seiscore.network.geodesy import distance_azimuth
 from seiscore.store.catalog.event_window import LEAD_NS, LONGEST_NS, first_motion_ns, window_of
-from seiscore.store.catalog.matching import SEARCH_NS, likeness
+from seiscore.store.catalog.matching import SEARCH_NS, best_match
 from seiscore.store.catalog.query import EventQuery
 from seiscore.store.catalog.revision import Revision, decode, encode
 from seiscore.store.database import Database
@@ -53,8 +52,7 @@ class Catalog:
     """The tables of `catalog.sqlite`. `refusal` makes it read-only, and is what a writer is told."""
 
     def __init__(self, path: Path, refusal: str | None = None) -> None:
-        self.database = Database(path, _MIGRATIONS, "restore it from a mirror or a backup")
-        self._refusal = refusal
+        self.database = Database(path, _MIGRATIONS, "restore it from a mirror or a backup", refusal=refusal)
 
     def add(self, event: Event) -> Event | None:
         """Store an automatic solution, and return it with the id and revision that it got.
@@ -66,12 +64,12 @@ class Catalog:
 
     def add_all(self, events: Iterable[Event]) -> list[Event | None]:
         """`add` for many events, in one transaction."""
-        with self._writing() as connection:
+        with self.database.writing() as connection:
             return [_add(connection, event) for event in events]
 
     def save_review(self, event: Event, based_on_revision: int) -> Event:
         """Store a person's version, which no automatic one replaces. Revision 0 is a new event."""
-        with self._writing() as connection:
+        with self.database.writing() as connection:
             row = connection.execute("SELECT revision FROM events WHERE id = ?", (event.id,)).fetchone()
             newest = row[0] if row else 0
             if newest != based_on_revision:
@@ -87,7 +85,7 @@ class Catalog:
     def copy(self, revisions: Iterable[Revision]) -> int:
         """Store another catalogue's revisions as they are, and count those that were missing here."""
         count = 0
-        with self._writing() as connection:
+        with self.database.writing() as connection:
             for revision in revisions:
                 event = revision.event
                 known = "SELECT 1 FROM revisions WHERE id = ? AND revision = ?"
@@ -98,11 +96,9 @@ class Catalog:
 
     def get(self, event_id: str, revision: int | None = None) -> Event | None:
         """An event at one revision, by default its newest; also if it was withdrawn."""
-        rows = self.database.rows(
-            f"SELECT {_WHOLE} FROM revisions WHERE id = ? AND revision = coalesce(?, revision) "
-            "ORDER BY revision DESC LIMIT 1",
-            (event_id, None if revision is None else min(max(revision, 0), 2**62)),
-        )
+        where = "id = ? AND revision = coalesce(?, revision) ORDER BY revision DESC LIMIT 1"
+        number = None if revision is None else min(max(revision, 0), 2**62)
+        rows = self.database.rows(f"SELECT {_WHOLE} FROM revisions WHERE {where}", event_id, number)
         return decode(*rows[0]) if rows else None
 
     def revisions(self, event_id: str) -> list[Event]:
@@ -111,11 +107,11 @@ class Catalog:
 
     def history(self, event_id: str) -> list[Revision]:
         """All revisions of an event with the times when they were stored, oldest first."""
-        return self._revisions("id = ? ORDER BY revision", (event_id,))
+        return self._revisions("id = ? ORDER BY revision", event_id)
 
     def changes(self, after: int = 0, limit: int = _PAGE) -> list[Revision]:
         """The next revisions after a sequence number, withdrawals included. Ask again until none come."""
-        return self._revisions("sequence > ? ORDER BY sequence LIMIT ?", (after, limit))
+        return self._revisions("sequence > ? ORDER BY sequence LIMIT ?", after, limit)
 
     def last_sequence(self) -> int:
         """The sequence number of the newest revision, or 0."""
@@ -137,15 +133,13 @@ class Catalog:
 
     def uncut(self, until_ns: int) -> Iterator[Event]:
         """The events that have ended by a time and whose waveforms are still to be cut."""
-        rows = self.database.rows(
-            "SELECT sequence FROM events WHERE uncut AND window_end_ns <= ? ORDER BY window_end_ns",
-            (until_ns,),
-        )
-        return (decode(*row) for row in self._fetch(_WHOLE, [sequence for (sequence,) in rows]))
+        sql = "SELECT sequence FROM events WHERE uncut AND window_end_ns <= ? ORDER BY window_end_ns"
+        sequences = [sequence for (sequence,) in self.database.rows(sql, until_ns)]
+        return (decode(*row) for row in self._fetch(_WHOLE, sequences))
 
     def mark_cut(self, event: Event, file_changed: bool) -> None:
         """Note that the waveforms of this revision have been cut."""
-        with self._writing() as connection:
+        with self.database.writing() as connection:
             done = "UPDATE events SET uncut = 0 WHERE id = ? AND revision = ?"
             connection.execute(done, (event.id, event.revision))
             if file_changed:
@@ -155,32 +149,24 @@ class Catalog:
         """Have the events cut again whose waveforms reach into a window that has gained samples."""
         where = "first_motion_ns BETWEEN ? AND ? AND window_end_ns > ? AND NOT uncut AND stage != 'withdrawn'"
         values = (start_ns - LONGEST_NS, end_ns + LEAD_NS, start_ns)
-        if self.database.rows(f"SELECT 1 FROM events WHERE {where} LIMIT 1", values):
-            with self._writing() as connection:
-                connection.execute(f"UPDATE events SET uncut = 1 WHERE {where}", values)
+        if self.database.rows(f"SELECT 1 FROM events WHERE {where} LIMIT 1", *values):
+            self.database.change(f"UPDATE events SET uncut = 1 WHERE {where}", *values)
 
     def cuts(self, after: int, limit: int) -> list[tuple[int, str]]:
         """The sequence number and id of the events whose waveform file changed after a sequence number."""
         sql = "SELECT sequence, id FROM cuts WHERE sequence > ? ORDER BY sequence LIMIT ?"
-        return self.database.rows(sql, (after, limit))
+        return self.database.rows(sql, after, limit)
 
-    def _writing(self) -> AbstractContextManager[sqlite3.Connection]:
-        if self._refusal:
-            raise SeiscoreError(self._refusal)
-        return self.database.writing()
-
-    def _revisions(self, where: str, values: Sequence[object]) -> list[Revision]:
-        rows = self.database.rows(
-            f"SELECT sequence, stored_ns, {_WHOLE} FROM revisions WHERE {where}", values
-        )
-        return [Revision(row[0], row[1], decode(*row[2:])) for row in rows]
+    def _revisions(self, where: str, *values: object) -> list[Revision]:
+        sql = f"SELECT sequence, stored_ns, {_WHOLE} FROM revisions WHERE {where}"
+        return [Revision(row[0], row[1], decode(*row[2:])) for row in self.database.rows(sql, *values)]
 
     def _select(self, query: EventQuery) -> list[int]:
         clauses, values = query.to_sql()
         stop = None if query.limit is None else query.offset + query.limit
         if stop is not None and not query.has_radius:
             clauses += f" LIMIT {min(stop, 2**62)}"
-        rows = self.database.rows(f"SELECT sequence, latitude, longitude FROM events {clauses}", values)
+        rows = self.database.rows(f"SELECT sequence, latitude, longitude FROM events {clauses}", *values)
         if query.has_radius and rows:
             assert query.latitude is not None and query.longitude is not None
             _, latitudes, longitudes = np.array(rows, dtype=float).T
@@ -194,7 +180,7 @@ class Catalog:
         for first in range(0, len(sequences), _PAGE):
             page = sequences[first : first + _PAGE]
             sql = f"SELECT sequence, {columns} FROM revisions WHERE sequence IN ({','.join('?' * len(page))})"
-            rows = {row[0]: row[1:] for row in self.database.rows(sql, page)}
+            rows = {row[0]: row[1:] for row in self.database.rows(sql, *page)}
             yield from (rows[sequence] for sequence in page)
 
 
@@ -225,9 +211,7 @@ def _find(connection: sqlite3.Connection, event: Event) -> Event | None:
     rows = connection.execute(
         _NEWEST % f"{near} AND stage != 'withdrawn'", (time_ns - reach_ns, time_ns + reach_ns)
     )
-    scored = [(likeness(event, other), other) for other in (decode(*row) for row in rows)]
-    score, best = max(scored, key=lambda pair: pair[0], default=(0.0, None))
-    return best if score else None
+    return best_match(event, (decode(*row) for row in rows))
 
 
 def _is_news(connection: sqlite3.Connection, event: Event, known: Event) -> bool:

@@ -1,5 +1,7 @@
 """Telling whether two solutions are of the same earthquake."""
 
+from collections.abc import Iterable
+
 from seiscore.event import Event
 from seiscore.network.geodesy import distance_azimuth
 from seiscore.times import SECOND_NS, to_ns
@@ -11,6 +13,12 @@ SEARCH_NS = 120 * SECOND_NS
 _SAME_ONSET_NS = {"local": to_ns(0.2), "regional": to_ns(0.5), "distant": to_ns(2.0)}
 _SAME_ORIGIN_NS = to_ns(0.5)
 _SAME_ORIGIN_KM = 5.0
+
+
+def best_match(event: Event, others: Iterable[Event]) -> Event | None:
+    """The one that is most like an event, if any is the same earthquake."""
+    best = max(others, key=lambda other: likeness(event, other), default=None)
+    return best if best and likeness(event, best) else None
 
 
 def likeness(first: Event, second: Event) -> float:

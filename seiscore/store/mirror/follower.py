@@ -15,6 +15,7 @@ from seiscore.store.database import Database
 from seiscore.store.disk import WriterLock, sync_folder
 from seiscore.store.folder import MIRROR_FILE, DataFolder
 from seiscore.store.mirror.primary import Ask
+from seiscore.store.mirror.protocol import Reply
 
 log = logging.getLogger(__name__)
 
@@ -55,8 +56,7 @@ class Mirror:
 
     def start_over(self) -> None:
         """Have the next pass compare everything again, which brings back what this mirror has lost."""
-        with self._state.writing() as connection:
-            connection.execute("DELETE FROM cursors")
+        self._state.change("DELETE FROM cursors")
 
     def catch_up(self, ask: Ask) -> Fetched:
         """Fetch all that is new. After a failure, the next call goes on from where this one got to."""
@@ -108,11 +108,11 @@ class Mirror:
         fetched.waveform_bytes += len(data)
         self._unsaved_bytes += len(data)
 
-    def _feed(self, ask: Ask, question: str, subject: Record | None = None) -> Iterator[tuple[Record, bytes]]:
+    def _feed(self, ask: Ask, question: str, subject: Record | None = None) -> Iterator[Reply]:
         """The new pages of a feed. One counts as done when the next is asked for."""
         subject = subject or {}
         feed = " ".join([question, *subject.values()])
-        rows = self._state.rows("SELECT cursor FROM cursors WHERE feed = ?", (feed,))
+        rows = self._state.rows("SELECT cursor FROM cursors WHERE feed = ?", feed)
         cursor = self._unsaved.get(feed, rows[0][0] if rows else "")
         more = True
         while more:

@@ -11,11 +11,11 @@ from urllib.parse import quote
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, Record
 from seiscore.hub.services.contract import Context
+from seiscore.hub.services.following.settings import Settings
 from seiscore.store.catalog.catalog import Catalog
-from seiscore.store.catalog.matching import SEARCH_NS, likeness
+from seiscore.store.catalog.matching import SEARCH_NS, best_match
 from seiscore.store.catalog.query import EventQuery
 from seiscore.times import HOUR_NS
-from seiscore.web import WebAddress
 
 log = logging.getLogger(__name__)
 
@@ -25,12 +25,12 @@ _MOST_BYTES = 64 << 20
 class EventFollower:
     """Revisions are stored with the author `NAME@lower`, or `automatic@lower`."""
 
-    def __init__(self, hub: Context, address: WebAddress, label: str) -> None:
+    def __init__(self, hub: Context, lower: Settings) -> None:
         self._hub = hub
-        self._address = address
-        self._label = label
+        self._address = lower.address
+        self._label = lower.label
         self._count = 0
-        self.key = f"events {address.url}"
+        self.key = f"events {self._address.url}"
         self.summary = "none yet"
 
     def run(self, state: Record, stopping: threading.Event) -> Iterator[Record]:
@@ -64,7 +64,8 @@ def adopt(catalog: Catalog, event: Event, label: str) -> Event | None:
     automatic solution, and of two automatic ones the one with more picks stands.
     """
     event = replace(event, author=f"{event.author or 'automatic'}@{label}")
-    known = _same_earthquake(catalog, event)
+    near = EventQuery(start_ns=event.time_ns - SEARCH_NS, end_ns=event.time_ns + SEARCH_NS, review="any")
+    known = catalog.get(event.id) or best_match(event, catalog.query(near))
     if known is None:
         return catalog.add(event)
     event = replace(event, id=known.id)
@@ -77,12 +78,3 @@ def adopt(catalog: Catalog, event: Event, label: str) -> Event | None:
     if replace(event, revision=known.revision) == known:
         return None
     return catalog.save_review(event, known.revision)
-
-
-def _same_earthquake(catalog: Catalog, event: Event) -> Event | None:
-    if known := catalog.get(event.id):
-        return known
-    near = EventQuery(start_ns=event.time_ns - SEARCH_NS, end_ns=event.time_ns + SEARCH_NS, review="any")
-    scored = ((likeness(event, other), other) for other in catalog.query(near))
-    score, best = max(scored, key=lambda pair: pair[0], default=(0.0, None))
-    return best if score else None

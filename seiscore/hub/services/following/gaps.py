@@ -4,56 +4,43 @@ import json
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
 from seiscore.hub.services.contract import Context
+from seiscore.hub.services.following.settings import Settings
 from seiscore.spans import Interval, Span, add_span, lacking, slices, window_of
 from seiscore.store.archive.records import unpack
 from seiscore.times import DAY_NS, SECOND_NS, format_time, parse_time
-from seiscore.web import WebAddress
 
 _MOST_BYTES = 64 << 20
 _REQUEST_SAMPLES = 1_000_000
 _REQUEST_LINES = 1000
 _TRY_AGAIN_S = 3600.0
-
-
-@dataclass(frozen=True, slots=True)
-class Filling:
-    """What to fill."""
-
-    label: str
-    streams: tuple[str, ...]
-    days: float
-    every_s: float
-    """How often the waveforms come, if this is their only way; 0 beside SeedLink."""
-    settle_s: float
-    """How long to wait for what is on its way by SeedLink."""
+_SETTLE_S = 5.0  # how long to wait for what is on its way by SeedLink
 
 
 class GapFiller:
     """Compares the lower hub's availability with the archive, so it needs no record of what went wrong."""
 
-    def __init__(self, hub: Context, address: WebAddress, filling: Filling) -> None:
+    def __init__(self, hub: Context, lower: Settings) -> None:
         self._hub = hub
-        self._address = address
-        self._filling = filling
+        self._address = lower.address
+        self._lower = lower
         self._tried: dict[str, list[Interval]] = {}
         self._forget_at = 0.0
         self._samples = 0
-        self.key = f"gaps {address.url}"
+        self.key = f"gaps {self._address.url}"
         self.summary = "not compared yet"
 
     def run(self, state: Record, stopping: threading.Event) -> Iterator[Record]:
-        """Fill what is missing since `days` before the last round that was completed."""
+        """Fill what is missing since `fill_days` before the last round that was completed."""
         if time.monotonic() > self._forget_at:
             self._tried, self._forget_at = {}, time.monotonic() + _TRY_AGAIN_S
         reached_ns = state.get("reached_ns") or self._newest_ns()
-        since_ns = max(reached_ns - round(self._filling.days * DAY_NS), -(2**62))
+        since_ns = max(reached_ns - round(self._lower.fill_days * DAY_NS), -(2**62))
         offered = self._ask("query", since_ns)
-        if stopping.wait(self._filling.settle_s):
+        if stopping.wait(min(_SETTLE_S, self._lower.fill_every_s) if self._lower.seedlink else 0.0):
             return
         gaps = self._gaps(offered, since_ns)
         for window, spans in slices(gaps, _REQUEST_SAMPLES):
@@ -75,14 +62,11 @@ class GapFiller:
 
     def _ask(self, method: str, since_ns: int | None) -> list[Span]:
         start = "*" if since_ns is None else format_time(since_ns)
-        lines = ["format=json", *(f"{_codes(stream)} {start} *" for stream in self._filling.streams)]
+        lines = ["format=json", *(f"{_codes(stream)} {start} *" for stream in self._lower.streams)]
         body = self._address.read(f"/fdsnws/availability/1/{method}", "\n".join(lines).encode(), _MOST_BYTES)
         try:
-            return (
-                [span for source in json.loads(body)["datasources"] for span in _spans(source)]
-                if body
-                else []
-            )
+            sources = json.loads(body)["datasources"] if body else []
+            return [span for source in sources for span in _spans(source)]
         except (ValueError, KeyError, TypeError, AttributeError, ArithmeticError, RecursionError):
             raise SeiscoreError(
                 f"{self._address.url}: its availability cannot be read; check the url"
@@ -98,7 +82,7 @@ class GapFiller:
         parts = (gap.cut(window) for gap in gaps)
         body = "\n".join(" ".join([_codes(one.channel), *map(format_time, window_of(one))]) for one in parts)
         blocks = unpack(self._address.read("/fdsnws/dataselect/1/query", body.encode(), _MOST_BYTES))
-        self._hub.submit(blocks, self._filling.label, self._filling.every_s)
+        self._hub.submit(blocks, self._lower.label, 0.0 if self._lower.seedlink else self._lower.fill_every_s)
         self._samples += sum(len(block.samples) for block in blocks)
 
 
