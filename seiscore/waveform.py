@@ -1,17 +1,19 @@
 """Samples on their way through the system, and the codes that name their channel."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from enum import IntFlag
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seiscore._kernels.records import quick
-from seiscore.spans import Interval, Span, lacking, window_of
 from seiscore.times import SECOND_NS
+
+if TYPE_CHECKING:
+    from seiscore.spans import Span
 
 _MOST_JOINED_SAMPLES = 1 << 20  # bounds the memory of a long read
 
@@ -89,7 +91,7 @@ class Batch:
     until_ns: int
 
 
-_Stretch = TypeVar("_Stretch", Block, Span)
+_Stretch = TypeVar("_Stretch", Block, "Span")
 
 
 def by_channel(stretches: Iterable[_Stretch]) -> dict[str, list[_Stretch]]:
@@ -98,17 +100,6 @@ def by_channel(stretches: Iterable[_Stretch]) -> dict[str, list[_Stretch]]:
     for stretch in stretches:
         channels.setdefault(stretch.channel, []).append(stretch)
     return channels
-
-
-def span_of(block: Block) -> Span:
-    """The time that a block covers."""
-    return Span(block.channel, block.start_ns, block.end_ns, block.rate_hz)
-
-
-def new_parts(block: Block, held: Sequence[Interval]) -> list[Block]:
-    """The samples of a block whose times are not held."""
-    parts = (block.cut(*window_of(span)) for span in lacking(span_of(block), held))
-    return [part for part in parts if len(part.samples)]
 
 
 def join(blocks: Iterable[Block], tolerance_samples: float | None = 0.5) -> Iterator[Block]:

@@ -15,11 +15,9 @@ from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.formats.waveforms.registry import FORMATS, READABLE
 from seiscore.selection import EVERYTHING, Selection
-from seiscore.sources.clock import DataClock
 from seiscore.sources.damage import DamageLog
 from seiscore.sources.files import Indexer, Stream, list_files
 from seiscore.sources.record_files import RecordIndex
-from seiscore.sources.repeats import RepeatFilter
 from seiscore.sources.url import parse_url
 from seiscore.times import EARLIEST_NS
 from seiscore.waveform import Batch
@@ -205,6 +203,9 @@ def _hint_later(name: str) -> threading.Timer:
 
 
 def _as_it_comes(stream: Stream, options: FormatOptions, live: bool, damage: DamageLog) -> Iterator[Batch]:
+    from seiscore.sources.clock import DataClock
+    from seiscore.sources.repeats import RepeatFilter
+
     clock, repeats, end_ns = DataClock(), RepeatFilter(), EARLIEST_NS
     for decoded in stream.decode(options, live):
         blocks = repeats.fresh(decoded)

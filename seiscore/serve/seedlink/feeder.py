@@ -8,11 +8,11 @@ from seiscore.serve.seedlink.packets import packets_of
 from seiscore.serve.seedlink.ring import Ring
 from seiscore.spans import Span, half_sample_ns, lacking, window_of
 from seiscore.store.archive.archive import Archive
-from seiscore.store.archive.merging import start_of, without_overlaps
+from seiscore.store.archive.merging import new_parts, start_of, without_overlaps
 from seiscore.store.archive.reach import reach_of
 from seiscore.store.archive.records import why_unfit
 from seiscore.times import HOUR_NS, LATEST_NS, MINUTE_NS
-from seiscore.waveform import Block, by_channel, join, new_parts
+from seiscore.waveform import Block, by_channel, join
 
 _GATHERED_BYTES = 2 << 20
 _MOST_WAITING_BYTES = 32 << 20

@@ -11,9 +11,9 @@ from seiscore.serve.seedlink.request import Request, StationRequest
 from seiscore.serve.seedlink.ring import FIRST_SEQUENCE, Ring
 from seiscore.spans import Interval, add_span, lacking, slices
 from seiscore.store.archive.archive import Archive
+from seiscore.store.archive.merging import new_parts, span_of
 from seiscore.store.archive.records import unpack
 from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS
-from seiscore.waveform import new_parts, span_of
 
 _SLICE_SAMPLES = 200_000
 _PATIENCE_NS = 15 * SECOND_NS  # after a window's end, for a channel that is late

@@ -13,14 +13,14 @@ from seiscore.spans import Span, covered_ns, intersection, merge_spans, overlap,
 from seiscore.store.archive.dayfiles import DayFiles
 from seiscore.store.archive.intake import Intake
 from seiscore.store.archive.journal import read_journal
-from seiscore.store.archive.merging import by_day, start_of, without_overlaps, without_repeats
+from seiscore.store.archive.merging import by_day, span_of, start_of, without_overlaps, without_repeats
 from seiscore.store.archive.openday import OpenDay
 from seiscore.store.archive.records import LIVE_RECORD_BYTES, Extent, length_to_match, pack
 from seiscore.store.archive.sds import date_of, day_path
 from seiscore.store.archive.settings import ArchiveSettings
 from seiscore.store.archive.volumes import Volumes
 from seiscore.times import DAY_NS, EARLIEST_NS, LATEST_NS, SECOND_NS
-from seiscore.waveform import Batch, Block, by_channel, join, span_of
+from seiscore.waveform import Batch, Block, by_channel, join
 
 _BATCH_SAMPLES = 4_000_000
 

@@ -1,14 +1,14 @@
 """Putting one channel's blocks together: cutting them at midnight, and leaving out repeats."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore.spans import covered_ns, half_sample_ns, same_rate
+from seiscore.spans import Interval, Span, covered_ns, half_sample_ns, lacking, same_rate, window_of
 from seiscore.times import DAY_NS, EARLIEST_NS, SECOND_NS
-from seiscore.waveform import Block, span_of
+from seiscore.waveform import Block
 from seiscore.waveform import join as join
 
 _SHORTEST_REPEAT = 32  # among other values, fewer equal samples in a row may be chance
@@ -17,6 +17,17 @@ _SHORTEST_REPEAT = 32  # among other values, fewer equal samples in a row may be
 def start_of(block: Block) -> int:
     """The key that sorts blocks by time."""
     return block.start_ns
+
+
+def span_of(block: Block) -> Span:
+    """The time that a block covers."""
+    return Span(block.channel, block.start_ns, block.end_ns, block.rate_hz)
+
+
+def new_parts(block: Block, held: Sequence[Interval]) -> list[Block]:
+    """The samples of a block whose times are not held."""
+    parts = (block.cut(*window_of(span)) for span in lacking(span_of(block), held))
+    return [part for part in parts if len(part.samples)]
 
 
 def by_day(blocks: Iterable[Block]) -> dict[int, list[Block]]:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from seiscore.spans import Span
 from seiscore.store.archive.archive import Archive
-from seiscore.waveform import by_channel, span_of
+from seiscore.store.archive.merging import span_of
+from seiscore.waveform import by_channel
 
 _FIRST = "SELECT start_ns FROM files WHERE channel = ? ORDER BY day LIMIT 1"
 _LAST = """
