@@ -4,13 +4,14 @@ import logging
 import shutil
 import time
 from contextlib import suppress
+from typing import Literal
 
 from seiscore.errors import SeiscoreError
 from seiscore.selection import matcher
 from seiscore.serve.centre import Centre
 from seiscore.serve.order_book import Order, State
 from seiscore.serve.order_files import file_name, write_order
-from seiscore.spans import covered_ns, half_sample_ns
+from seiscore.spans import half_sample_ns
 from seiscore.store.disk import make_folder, replacing
 from seiscore.times import DAY_NS, format_time
 from seiscore.waveform import station_of
@@ -22,7 +23,7 @@ _MAIL_AGAIN_S = 600.0
 _LEFT_FREE_BYTES = 256 << 20  # recording comes first
 
 
-class Clerk:
+class OrderWorker:
     """Runs in a thread of its own. All that it must remember is in the order book."""
 
     def __init__(self, centre: Centre) -> None:
@@ -85,8 +86,8 @@ class Clerk:
             notes.append(f"{volumes} was not mounted")
         self._cut(order, notes)
 
-    def _fetch(self, order: Order) -> tuple[str, str]:
-        """What the hub's polling says: `none`, `waiting`, `done` or `failed`, and a note."""
+    def _fetch(self, order: Order) -> tuple[Literal["none", "waiting", "done", "failed"], str]:
+        """What the hub's polling says of it, and a note."""
         hub = self._centre.hub
         if hub is None:
             return ("waiting", order.note) if order.state == "fetching" else ("none", "")
@@ -112,11 +113,10 @@ class Clerk:
         return sorted(stations - set(map(station_of, channels)) | set(map(station_of, lacking)))
 
     def _whole_channels(self, order: Order) -> set[str]:
-        window = (order.start_ns, order.end_ns)
         covered: dict[str, int] = {}
-        for span in self._archive.spans(order.channels, *window):
+        for span in self._archive.spans(order.channels, order.start_ns, order.end_ns):
             slack_ns = 0 if span.channel in covered else 2 * half_sample_ns(span.rate_hz)
-            covered[span.channel] = covered.get(span.channel, slack_ns) + covered_ns([span], *window)
+            covered[span.channel] = covered.get(span.channel, slack_ns) + span.end_ns - span.start_ns
         return {channel for channel, time_ns in covered.items() if time_ns >= order.end_ns - order.start_ns}
 
     def _ask_for_volumes(self, order: Order, volumes: str) -> None:
