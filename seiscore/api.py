@@ -21,7 +21,7 @@ from seiscore.settings import from_table
 from seiscore.sources.inputs import Reading, read_inputs
 from seiscore.sources.repeats import RepeatFilter
 from seiscore.times import MINUTE_NS
-from seiscore.waveform import Batch, Block
+from seiscore.waveform import Batch, Block, join
 
 FileName = str | os.PathLike[str]
 Waveforms = FileName | Iterable[FileName] | Iterable[Block]
@@ -39,20 +39,10 @@ def read_waveforms(
 
     The format is detected unless it is given. `rate_hz` is for a format that carries no sample rate.
     """
-    runs: dict[str, list[list[Block]]] = {}
-    for batch in read_inputs(_paths(source), FormatOptions(rate_hz), Reading(format)):
-        for block in batch.blocks:
-            own = runs.setdefault(block.channel, [])
-            last = own[-1][-1] if own else None
-            if last and block.continues(last) and block.flags == last.flags:
-                own[-1].append(block)
-            else:
-                own.append([block])
-    return [
-        replace(run[0], samples=np.concatenate([block.samples for block in run]))
-        for channel in sorted(runs)
-        for run in runs[channel]
-    ]
+    batches = read_inputs(_paths(source), FormatOptions(rate_hz), Reading(format))
+    blocks = sorted((block for batch in batches for block in batch.blocks), key=lambda block: block.channel)
+    # A block that was joined to none may still be a read-only view of a larger buffer.
+    return [replace(one, samples=np.require(one.samples, None, ["O", "W"])) for one in join(blocks, None)]
 
 
 def find_earthquakes(

@@ -10,7 +10,8 @@ from seiscore.calibrate.result import Refusal
 from seiscore.calibrate.signals import MAX_SAMPLES
 from seiscore.dsp.decimate import Decimator
 from seiscore.dsp.fir import MAX_FACTOR
-from seiscore.waveform import Block
+from seiscore.spans import half_sample_ns
+from seiscore.waveform import Block, join
 
 MIN_SAMPLES = 64
 """A shorter piece of a record is left out."""
@@ -20,21 +21,19 @@ _COMFORTABLE_SAMPLES = 2**19
 
 def unbroken_pieces(blocks: Iterable[Block], what: str) -> list[Block]:
     """One channel's blocks as float64, in time order, joined where they continue and cut at each NaN."""
-    runs: list[list[Block]] = []
+    kept: list[Block] = []
     for block in sorted(blocks, key=lambda block: block.start_ns):
-        if runs:
-            block = block.cut(runs[-1][-1].end_ns - round(5e8 / block.rate_hz), block.end_ns)
-        if runs and block.continues(runs[-1][-1]) and len(block.samples):
-            runs[-1].append(block)
-        elif len(block.samples):
-            runs.append([block])
-    count = sum(len(block.samples) for run in runs for block in run)
+        if kept:
+            block = block.cut(kept[-1].end_ns - half_sample_ns(block.rate_hz), block.end_ns)
+        if len(block.samples):
+            kept.append(Block(block.channel, block.start_ns, block.rate_hz, block.samples))  # without flags
+    count = sum(len(block.samples) for block in kept)
     if count > MAX_SAMPLES:
         detail = f"{what} has {count} samples and the limit is {MAX_SAMPLES}; choose a shorter time window"
         raise Refusal("unusable", detail)
     pieces = []
-    for first, *rest in runs:
-        samples = np.concatenate([block.samples for block in (first, *rest)], dtype=np.float64)
+    for first in join(kept, None):
+        samples = first.samples.astype(np.float64)
         for start, end in runs_of(np.isfinite(samples)):
             if end - start >= MIN_SAMPLES:
                 pieces.append(Block(first.channel, first.time_of(start), first.rate_hz, samples[start:end]))

@@ -16,13 +16,12 @@ from seiscore.measure.magnitude_scales import with_station_magnitudes
 from seiscore.pipeline.sizing import end_of
 from seiscore.serve.centre import Site
 from seiscore.serve.route import Call, Route
-from seiscore.store.archive.merging import join
 from seiscore.store.catalog.catalog import ReviewConflictError
 from seiscore.store.catalog.event_window import LONGEST_NS
 from seiscore.store.catalog.matching import SEARCH_NS, likeness
 from seiscore.store.catalog.query import EventQuery
 from seiscore.times import LATEST_NS, format_time
-from seiscore.waveform import Block
+from seiscore.waveform import Block, join
 
 MAX_READINGS = 6000
 MAX_COMMENT = 2000

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal
 
@@ -16,7 +16,7 @@ from seiscore.event import Event, Phase, Record
 from seiscore.network.response import MOTION_UNITS, Motion, Response
 from seiscore.network.stations import Inventory
 from seiscore.times import SECOND_NS, format_time, to_ns
-from seiscore.waveform import Block
+from seiscore.waveform import Block, Flag, join
 
 log = logging.getLogger(__name__)
 
@@ -170,15 +170,9 @@ def phase_windows(event: Event, phase: Phase, length_s: float | None = None) -> 
 
 def _stretches(runs: Sequence[Block]) -> list[Block]:
     """Runs joined however long they get, cut at samples that are not numbers, all at the commonest rate."""
-    groups: list[list[Block]] = []
-    for run in runs:
-        if groups and run.continues(groups[-1][-1]):
-            groups[-1].append(run)
-        else:
-            groups.append([run])
     stretches = []
-    for first, *rest in groups:
-        samples = np.concatenate([first.samples, *(run.samples for run in rest)]) if rest else first.samples
+    for first in join((replace(run, flags=Flag.NONE) for run in runs), None):
+        samples = first.samples
         edges = np.flatnonzero(np.diff(np.isfinite(samples), prepend=False, append=False)).tolist()
         stretches += [
             Block(first.channel, first.time_of(low), first.rate_hz, samples[low:high])

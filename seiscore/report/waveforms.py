@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from seiscore.event import Event
 from seiscore.selection import matcher
-from seiscore.store.archive.merging import join, without_overlaps
+from seiscore.store.archive.merging import without_overlaps
 from seiscore.store.archive.records import unpack
 from seiscore.store.folder import DataFolder
-from seiscore.waveform import Block
+from seiscore.waveform import Block, join
 
 
 def event_waveforms(

@@ -13,9 +13,8 @@ from seiscore.hub.processing.publisher import EventPublisher
 from seiscore.hub.processing.reprocessor import Reprocessor, windows_of
 from seiscore.pipeline import Pipeline
 from seiscore.sources.sequence import SEISMIC_HZ, Sequencer
-from seiscore.store.archive.merging import join
 from seiscore.times import DAY_NS, SECOND_NS
-from seiscore.waveform import Block
+from seiscore.waveform import Block, join
 
 log = logging.getLogger(__name__)
 

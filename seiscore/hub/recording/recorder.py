@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 from seiscore.hub.inbox import block_bytes
 from seiscore.store.archive.archive import Archive
-from seiscore.store.archive.merging import join
 from seiscore.store.disk import DiskError
-from seiscore.waveform import Block
+from seiscore.waveform import Block, join
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from seiscore.spans import Interval, Span, covered_ns, half_sample_ns, lacking, same_rate, window_of
 from seiscore.times import DAY_NS, EARLIEST_NS, SECOND_NS
-from seiscore.waveform import Block
-from seiscore.waveform import join as join
+from seiscore.waveform import Block, join
 
 _SHORTEST_REPEAT = 32  # among other values, fewer equal samples in a row may be chance
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from seiscore.spans import union
 from seiscore.station.protocol.messages import Status
 
 _MAX_ISLANDS = 200  # one that is forgotten is only fetched twice
@@ -41,10 +42,5 @@ class Progress:
 
     def with_pages(self, first: int, end: int) -> "Progress":
         """With one more range."""
-        ranges: list[tuple[int, int]] = [(0, self.page)]
-        for low, high in sorted((*self.islands, (first, end))):
-            if low <= ranges[-1][1]:
-                ranges[-1] = ranges[-1][0], max(ranges[-1][1], high)
-            else:
-                ranges.append((low, high))
+        ranges = union([(0, self.page), *self.islands, (first, end)])
         return replace(self, page=ranges[0][1], islands=tuple(ranges[1:][-_MAX_ISLANDS:]))
