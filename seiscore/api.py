@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from seiscore.associate.pick_table import locate_table
 from seiscore.detect.record import pick_record
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, Pick
 from seiscore.formats.events.picks import read_picks
 from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.pipeline import Pipeline, ProcessingConfig, ProcessSettings
+from seiscore.pipeline.from_picks import locate_rows
 from seiscore.pipeline.settings import read_settings
 from seiscore.settings import from_table
 from seiscore.sources.inputs import Reading, read_inputs
@@ -90,10 +90,7 @@ def locate_picks(
     rows: Sequence[tuple[str | None, Pick]] = (
         read_picks(Path(picks)) if isinstance(picks, str | os.PathLike) else [(None, pick) for pick in picks]
     )
-    events = locate_table(
-        rows, config.locator(), "search", config.settings.associate, config.settings.distant
-    )
-    return sorted(events, key=lambda event: event.time_ns)
+    return sorted(locate_rows(rows, config), key=lambda event: event.time_ns)
 
 
 def from_obspy(stream: Any) -> list[Block]:
@@ -110,11 +107,9 @@ def to_obspy_stream(blocks: Iterable[Block]) -> Any:
     """An ObsPy Stream with a copy of each block's samples."""
     obspy, traces = _obspy(), []
     for block in blocks:
-        header = dict(
-            zip(("network", "station", "location", "channel"), block.channel.split("."), strict=True)
-        )
+        codes = zip(("network", "station", "location", "channel"), block.channel.split("."), strict=True)
         timing = {"starttime": obspy.UTCDateTime(ns=block.start_ns), "sampling_rate": block.rate_hz}
-        traces.append(obspy.Trace(block.samples.copy(), header | timing))
+        traces.append(obspy.Trace(block.samples.copy(), dict(codes) | timing))
     return obspy.Stream(traces)
 
 
@@ -164,16 +159,11 @@ def _checked(block: Block) -> Block:
 
 
 def _batches(waveforms: Waveforms, options: FormatOptions) -> Iterator[Batch]:
-    if isinstance(waveforms, str | os.PathLike):
-        return read_inputs(_paths(waveforms), options)
-    items: list[Any] = list(waveforms)
+    items: list[Any] = [waveforms] if isinstance(waveforms, str | os.PathLike) else list(waveforms)
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         return read_inputs(_paths(items), options)
-    return _in_time_order(
-        chain.from_iterable(
-            [_checked(item)] if isinstance(item, Block) else from_obspy(item) for item in items
-        )
-    )
+    parts = ([_checked(item)] if isinstance(item, Block) else from_obspy(item) for item in items)
+    return _in_time_order(chain.from_iterable(parts))
 
 
 def _in_time_order(blocks: Iterable[Block]) -> Iterator[Batch]:

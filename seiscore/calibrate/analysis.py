@@ -17,10 +17,11 @@ from seiscore.calibrate.fit import (
     unforced_basis,
     without,
 )
-from seiscore.calibrate.records import check_not_clipped, decimated, detrended, unbroken_pieces
+from seiscore.calibrate.records import check_not_clipped, decimated, unbroken_pieces
 from seiscore.calibrate.result import Calibration, FittedStretch, MeasuredResponse, Pendulum, Refusal
 from seiscore.calibrate.signals import Pulse, Signal
 from seiscore.calibrate.spectra import Stretch, band_ratios, fast_length, log_bands
+from seiscore.dsp.spectra import detrended
 from seiscore.times import SECOND_NS, to_ns
 from seiscore.waveform import Block
 
@@ -35,7 +36,7 @@ _BAND_OF_NYQUIST = 0.7
 _LEAST_BINS = 40
 # A pulse or a bit is a few free periods wide, so this many samples of it still hold the fitted band.
 _SAMPLES_PER_STEP = 120
-_CONVINCING_MISFIT = 0.03
+_GOOD_MISFIT = 0.03
 _NO_SIGNAL_MISFIT = 0.7
 
 
@@ -59,7 +60,7 @@ def analyse(blocks: Sequence[Block], drive: Drive | Signal, coil: Coil = "curren
         slower = decimated(record, _SAMPLES_PER_STEP / float(np.diff(drive.staircase().edges_s).min()))
         return _conclude(record, _attempts(slower, Drive.commanded(drive, slower[0].rate_hz), coil), coil)
     attempts = _attempts(record, drive, coil)
-    if _may_be_an_excerpt(drive, record) and not any(_is_convincing(one.fit) for one in attempts):
+    if _may_be_an_excerpt(drive, record) and not any(_is_good_fit(one.fit) for one in attempts):
         attempts += _attempts(record, replace(drive, active_ns=None), coil)
     return _conclude(record, attempts, coil)
 
@@ -77,7 +78,7 @@ def analyse_pulse(blocks: Sequence[Block], amplitude: int, coil: Coil = "current
     attempts: list[_Attempt] = []
     for width_ds in _likely_widths_ds(max(record, key=lambda piece: float(np.ptp(piece.samples)))):
         attempts += _attempts(record, Drive.commanded(Pulse(amplitude, width_ds), record[0].rate_hz), coil)
-        if attempts and _is_convincing(_best(attempts).fit):
+        if attempts and _is_good_fit(_best(attempts).fit):
             break
     return _conclude(record, attempts, coil)
 
@@ -86,11 +87,11 @@ def _likely_widths_ds(piece: Block) -> list[int]:
     """A pulse's end undoes its start, so the record is most unlike itself one width later."""
     count = len(piece.samples)
     length = fast_length(2 * count)
-    likeness = np.fft.irfft(np.abs(np.fft.rfft(detrended(piece.samples), length)) ** 2, length)[:count]
-    inner = likeness[1:-1]
-    dips = 1 + np.flatnonzero((inner < likeness[:-2]) & (inner <= likeness[2:]))
-    # A dip is measured against the likeness a little before it, which slow wander raises as well.
-    depth = likeness[dips] - likeness[(0.6 * dips).astype(np.intp)].clip(max=0) * 0.5
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(detrended(piece.samples), length)) ** 2, length)[:count]
+    inner = correlation[1:-1]
+    dips = 1 + np.flatnonzero((inner < correlation[:-2]) & (inner <= correlation[2:]))
+    # A dip is measured against the autocorrelation a little before it, which slow wander raises as well.
+    depth = correlation[dips] - correlation[(0.6 * dips).astype(np.intp)].clip(max=0) * 0.5
     widths_ds = [round(10 * lag / piece.rate_hz) for lag in dips[np.argsort(depth)[:3]].tolist()]
     widths_ds += [widths_ds[0] - 1, widths_ds[0] + 1] if widths_ds else []
     return [width for width in dict.fromkeys(widths_ds) if 1 <= width <= 65535]
@@ -99,9 +100,9 @@ def _likely_widths_ds(piece: Block) -> list[int]:
 def _attempts(record: list[Block], drive: Drive, coil: Coil) -> list[_Attempt]:
     attempts = []
     for shift_ns, guess in _placements(record, drive):
-        if attempt := _settle(record, drive, shift_ns, guess, coil):
+        if attempt := _refine_fit(record, drive, shift_ns, guess, coil):
             attempts.append(attempt)
-            if _is_convincing(attempt.fit):
+            if _is_good_fit(attempt.fit):
                 break
     return attempts
 
@@ -114,7 +115,9 @@ def _placements(record: list[Block], drive: Drive) -> Iterator[tuple[int, Shape]
     yield from find_placements(record, drive)
 
 
-def _settle(record: list[Block], drive: Drive, shift_ns: int, shape: Shape, coil: Coil) -> _Attempt | None:
+def _refine_fit(
+    record: list[Block], drive: Drive, shift_ns: int, shape: Shape, coil: Coil
+) -> _Attempt | None:
     """Fit, then choose the window and the band anew for the sensor that was found, until they agree."""
     attempt = None
     for _ in range(4):
@@ -151,18 +154,18 @@ def is_determined(pendulum: Pendulum) -> bool:
     )
 
 
-def _is_convincing(fit: Fit) -> bool:
-    return fit.misfit < _CONVINCING_MISFIT and is_determined(fit.pendulum)
+def _is_good_fit(fit: Fit) -> bool:
+    return fit.misfit < _GOOD_MISFIT and is_determined(fit.pendulum)
 
 
 def _best(attempts: Sequence[_Attempt]) -> _Attempt:
     """The closest fit among those that explain much; a later one must be clearly better to win."""
     usable = [one for one in attempts if one.fit.misfit <= MAX_MISFIT and is_determined(one.fit.pendulum)]
-    rivals = usable or attempts
-    most = max(one.fit.explained for one in rivals)
-    rivals = [one for one in rivals if one.fit.explained >= most / 2]
-    least = min(one.fit.misfit for one in rivals)
-    return next(one for one in rivals if one.fit.misfit <= 1.1 * least)
+    candidates = usable or attempts
+    most = max(one.fit.explained for one in candidates)
+    candidates = [one for one in candidates if one.fit.explained >= most / 2]
+    least = min(one.fit.misfit for one in candidates)
+    return next(one for one in candidates if one.fit.misfit <= 1.1 * least)
 
 
 def _conclude(record: list[Block], attempts: Sequence[_Attempt], coil: Coil) -> Calibration:

@@ -2,11 +2,11 @@
 
 Each stretch is modelled as
 
-    response = gain × pendulum × delay × droop × drive + free swing + drift
+    response = gain × pendulum × delay × droop × drive + free oscillation + drift
 
-The free swing stands for whatever the mass was doing when the stretch began and ended. With it the
-model holds without a taper, for steady sines as for a pulse that is cut short. The gain, swing and drift
-are linear and are solved for inside each step; Levenberg-Marquardt moves the other four.
+The free oscillation stands for whatever the mass was doing when the stretch began and ended. With it the
+model holds without a taper, for steady sines as for a pulse that is cut short. The gain, oscillation and
+drift are linear and are solved for inside each step; Levenberg-Marquardt moves the other four.
 """
 
 import math
@@ -78,7 +78,7 @@ class Fit:
 
 
 def unforced_basis(stretch: Stretch, shape: Shape) -> Vector:
-    """Orthonormal spectra of the two free swings and of linear and quadratic drift, as real vectors."""
+    """Orthonormal spectra of the two free oscillations and of linear and quadratic drift, as real vectors."""
     interval_s = 1 / stretch.record.rate_hz
     back = np.exp(-2j * np.pi * interval_s * stretch.frequencies_hz)
     first, second = (np.exp(pole * interval_s) for pole in poles_of(shape.free_period_s, shape.damping))
@@ -101,37 +101,37 @@ def minimise(residual_of: Callable[[Vector], Vector], start: Vector, low: Vector
     """Levenberg-Marquardt inside a box, for parameters whose natural scale is one."""
     point = np.clip(start, low, high)
     residual = residual_of(point)
-    restraint = 1e-4
+    regularisation = 1e-4
     for _ in range(_MAX_ITERATIONS):
-        slopes = slopes_at(residual_of, point, residual)
-        normal, cost = slopes @ slopes.T, residual @ residual
+        jacobian = jacobian_at(residual_of, point, residual)
+        normal, cost = jacobian @ jacobian.T, residual @ residual
         if not np.trace(normal) > 0:
             break
-        while restraint < 1e4:
-            stiffness = restraint * np.diag(np.diag(normal) + 1e-9 * np.trace(normal))
-            step = np.linalg.solve(normal + stiffness, -slopes @ residual)
+        while regularisation < 1e4:
+            diagonal = regularisation * np.diag(np.diag(normal) + 1e-9 * np.trace(normal))
+            step = np.linalg.solve(normal + diagonal, -jacobian @ residual)
             trial = np.clip(point + step / max(1.0, np.abs(step).max()), low, high)
             trial_residual = residual_of(trial)
             if trial_residual @ trial_residual < cost:
-                point, residual, restraint = trial, trial_residual, max(restraint / 10, 1e-9)
+                point, residual, regularisation = trial, trial_residual, max(regularisation / 10, 1e-9)
                 break
-            restraint *= 10
+            regularisation *= 10
         if cost - residual @ residual <= 0.01 * cost / len(residual):
             break
     return point
 
 
-def slopes_at(residual_of: Callable[[Vector], Vector], point: Vector, residual: Vector) -> Vector:
+def jacobian_at(residual_of: Callable[[Vector], Vector], point: Vector, residual: Vector) -> Vector:
     """The residual's derivative by each parameter, one to a row."""
     return np.array([(residual_of(point + _STEP * unit) - residual) / _STEP for unit in np.eye(len(point))])
 
 
-def standard_errors(slopes: Vector, variances: Vector) -> Vector:
+def standard_errors(jacobian: Vector, variances: Vector) -> Vector:
     """Errors of a plain least-squares fit whose data have these variances (the sandwich estimate)."""
-    normal = slopes @ slopes.T
+    normal = jacobian @ jacobian.T
     if not np.trace(normal) > 0:
-        return np.full(len(slopes), np.inf)
-    influence = np.linalg.solve(normal + 1e-13 * np.trace(normal) * np.eye(len(slopes)), slopes)
+        return np.full(len(jacobian), np.inf)
+    influence = np.linalg.solve(normal + 1e-13 * np.trace(normal) * np.eye(len(jacobian)), jacobian)
     errors: Vector = np.sqrt(influence**2 @ variances)
     return errors
 
@@ -187,8 +187,8 @@ def fit_pendulum(stretches: Sequence[Stretch], start: Shape, top_hz: float, coil
         moved_data, moved_model = data_and_model(moved)
         return moved_data - gain * moved_model
 
-    slopes = np.vstack([slopes_at(residual_at_fixed_gain, point, residual), gain * model])
-    errors = standard_errors(slopes, _noise_variances(residual, float(data @ data))).tolist()
+    jacobian = np.vstack([jacobian_at(residual_at_fixed_gain, point, residual), gain * model])
+    errors = standard_errors(jacobian, _noise_variances(residual, float(data @ data))).tolist()
     shape = shape_at(point)
     period_s, damping = shape.free_period_s, shape.damping
     spread = period_s * errors[0], damping * errors[1], abs(gain) * errors[4]

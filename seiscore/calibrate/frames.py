@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass
 
 from seiscore.calibrate.signals import (
+    MAX_FRAME_LENGTH,
     SEQUENCES,
     HighOrderPulse,
     PseudoRandom,
@@ -23,7 +24,6 @@ REPLY = 0x2007
 _PULSE, _RANDOM, _SINE, _HIGH_ORDER = 5, 6, 7, 9
 _HEAD = struct.Struct("<4sHHH")
 _TIMER = struct.Struct("<HHIH")
-_MAX_LENGTH = 6994
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,7 +107,7 @@ class CommandScanner:
         at = 0
         while (at := held.find(SYNC, at)) >= 0 and len(held) >= at + _HEAD.size + _TIMER.size + 2:
             _, sensor, code, length = _HEAD.unpack_from(held, at)
-            if code != self._code or length > _MAX_LENGTH:
+            if code != self._code or length > MAX_FRAME_LENGTH:
                 at += len(SYNC)
                 continue
             body = at + _HEAD.size

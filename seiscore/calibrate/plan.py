@@ -16,6 +16,9 @@ from seiscore.calibrate.signals import (
 )
 from seiscore.errors import SeiscoreError
 
+DEFAULT_PERIOD_S = 1.0
+DEFAULT_RATE_HZ = 100.0
+"""Where nothing says what the sensor and the digitiser are."""
 SHORT_PERIOD_PLAN = (
     "5@10s 8@5s 15@2s 30@1Hz 60@2Hz 150@5Hz 300@10Hz 450@15Hz 540@18Hz 600@20Hz 660@22Hz 690@23Hz "
     "990@33Hz 1260@42Hz 1320@44Hz"

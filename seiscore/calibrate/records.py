@@ -1,7 +1,6 @@
 """Getting a record ready for analysis: unbroken pieces, and the signs that it cannot be used."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,14 +58,6 @@ def runs_of(mask: NDArray[np.bool_]) -> list[list[int]]:
     """Start and end of each run of true values."""
     runs: list[list[int]] = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
     return runs
-
-
-def detrended(samples: NDArray[Any]) -> NDArray[np.float64]:
-    """Samples without their offset and linear drift."""
-    ramp = np.arange(len(samples)) - (len(samples) - 1) / 2
-    level: NDArray[np.float64] = samples - samples.mean()
-    level -= ramp * (ramp @ level / (ramp @ ramp))
-    return level
 
 
 def check_not_clipped(pieces: Sequence[Block]) -> None:

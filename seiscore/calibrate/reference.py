@@ -10,14 +10,15 @@ from seiscore.calibrate.analysis import is_determined
 from seiscore.calibrate.fit import (
     TRIAL_DAMPINGS,
     Vector,
+    jacobian_at,
     minimise,
-    slopes_at,
     standard_errors,
     trial_periods_s,
 )
-from seiscore.calibrate.records import MIN_SAMPLES, check_not_clipped, detrended, unbroken_pieces
+from seiscore.calibrate.records import MIN_SAMPLES, check_not_clipped, unbroken_pieces
 from seiscore.calibrate.result import Calibration, MeasuredResponse, Pendulum, Refusal
 from seiscore.calibrate.spectra import Spectrum, Stretch, band_ratios, log_bands
+from seiscore.dsp.spectra import detrended
 from seiscore.times import to_ns
 from seiscore.waveform import Block
 
@@ -135,7 +136,7 @@ def _fit_corner(measured: MeasuredResponse) -> tuple[Pendulum, float] | None:
     point = minimise(residual_of, np.array([math.log(period_s), math.log(damping), 0, 0]), -bound, bound)
     residual = residual_of(point)
     variance = float(residual @ residual) / (len(residual) - len(point))
-    errors = standard_errors(slopes_at(residual_of, point, residual), np.full(len(residual), variance))
+    errors = standard_errors(jacobian_at(residual_of, point, residual), np.full(len(residual), variance))
     period_s, damping, size = np.exp(point[:3]).tolist()
     spread = (np.array([period_s, damping, abs(scale) * size]) * errors[:3]).tolist()
     pendulum, misfit = Pendulum(period_s, damping, scale * size, *spread), math.sqrt(2 * variance)

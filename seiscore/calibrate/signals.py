@@ -3,6 +3,7 @@
 Fields are in the units of the command frame, so a signal that exists can be sent.
 """
 
+import logging
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -10,8 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seiscore.errors import SeiscoreError
-from seiscore.times import to_ns
+from seiscore.formats.waveforms.codes import channel_name
+from seiscore.times import SECOND_NS, to_ns
 from seiscore.waveform import Block
+
+log = logging.getLogger(__name__)
 
 SignalName = Literal["pulse", "sine", "random", "high-order"]
 
@@ -23,9 +27,9 @@ SEQUENCES = (1047, 2046, 2047)
 """The pseudo-random sequences by their published names, in the order of their codes."""
 MAX_SAMPLES = 2**24
 """The most samples or DAC steps of one calibration: 46 hours at 100 samples/s."""
+MAX_FRAME_LENGTH = 6994
 
 _U16 = 65535
-_MAX_FRAME_LENGTH = 6994
 _SINE_STEPS = 256
 
 
@@ -184,7 +188,7 @@ class SteppedSines:
     steps: tuple[SineStep, ...]
 
     def __post_init__(self) -> None:
-        check_field("the number of sines", len(self.steps), 1, (_MAX_FRAME_LENGTH - 14) // 6)
+        check_field("the number of sines", len(self.steps), 1, (MAX_FRAME_LENGTH - 14) // 6)
 
     @property
     def duration_s(self) -> float:
@@ -215,7 +219,7 @@ class HighOrderPulse:
     """In hundredths of a second."""
 
     def __post_init__(self) -> None:
-        check_field("the number of amplitudes", len(self.amplitudes), 1, (_MAX_FRAME_LENGTH - 16) // 2)
+        check_field("the number of amplitudes", len(self.amplitudes), 1, (MAX_FRAME_LENGTH - 16) // 2)
         check_field("the slot width", self.slot_width_cs, 1, _U16, 100, " s")
         for amplitude in self.amplitudes:
             _check_amplitude(amplitude)
@@ -231,3 +235,17 @@ class HighOrderPulse:
 
 
 Signal = Pulse | PseudoRandom | SteppedSines | HighOrderPulse
+
+
+def dac_output(signal: Signal, rate_hz: float, start_ns: int, pad_s: float) -> Block:
+    """A signal that starts at a time, sampled as a calibration input, with rest before and after."""
+    stairs = signal.staircase()
+    if isinstance(signal, SteppedSines):
+        too_fast = max(step.frequency_hz for step in signal.steps) >= rate_hz / 2
+    else:
+        too_fast = stairs.edges_s[1] * rate_hz < 1 - 1e-9
+    if too_fast:
+        log.warning("the signal changes faster than %g samples/s can show; give a higher --rate", rate_hz)
+    first_ns = start_ns - round(round(pad_s * rate_hz) * SECOND_NS / rate_hz)
+    channel = channel_name("XX.CAL", "0", rate_hz)[:-2] + "C0"
+    return Block(channel, first_ns, rate_hz, stairs.held(rate_hz, pad_s))

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from seiscore.calibrate.result import Pendulum
+from seiscore.calibrate.epoch import nominal_pendulum
+from seiscore.calibrate.result import Calibration, Pendulum
 from seiscore.errors import SeiscoreError
+from seiscore.network.stations import Inventory
 
 Verdict = Literal["sound", "drift", "reversed", "dead coil", "unusable"]
 
@@ -21,13 +23,13 @@ class Tolerances:
     """A larger change of the gain is drift."""
 
     def __post_init__(self) -> None:
-        if (
-            not min(
-                self.period_tolerance_percent, self.damping_tolerance_percent, self.gain_tolerance_percent
-            )
-            > 0
-        ):
+        if not min(self.percents) > 0:
             raise SeiscoreError("a tolerance must be above 0")
+
+    @property
+    def percents(self) -> tuple[float, float, float]:
+        """Of the free period, the damping and the gain."""
+        return self.period_tolerance_percent, self.damping_tolerance_percent, self.gain_tolerance_percent
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,16 +50,23 @@ def judge(measured: Pendulum, expected: Expected, tolerances: Tolerances) -> tup
         ("damping", "", measured.damping, measured.damping_error, expected.damping),
         ("gain", "", abs(measured.gain), measured.gain_error, gain),
     )
-    limits = (
-        tolerances.period_tolerance_percent,
-        tolerances.damping_tolerance_percent,
-        tolerances.gain_tolerance_percent,
-    )
     drifts = [
         f"{name} {value:.4g}{unit} is {value / wanted - 1:+.0%} from {wanted:.4g}{unit}"
-        for (name, unit, value, error, wanted), percent in zip(checks, limits, strict=True)
+        for (name, unit, value, error, wanted), percent in zip(checks, tolerances.percents, strict=True)
         if wanted and abs(value - wanted) - 2 * error > wanted * percent / 100
     ]
     if (measured.gain < 0) != expected.coil_reversed:
         return "reversed", "; ".join(["the polarity is reversed", *drifts])
     return ("drift", "; ".join(drifts)) if drifts else ("sound", "")
+
+
+def verdict_of(result: Calibration, inventory: Inventory, given: Expected) -> tuple[Verdict | None, str]:
+    """Against what is `given`, or else the station file. None if neither says what the sensor should be."""
+    nominal = nominal_pendulum(inventory.response(result.channel, result.start_ns))
+    if not (measured := result.pendulum) or not (nominal or given.free_period_s or given.damping):
+        return None, ""
+    if nominal:
+        gain = nominal.gain * measured.gain / result.sensitivity if result.sensitivity else None
+        period_s, damping = given.free_period_s or nominal.free_period_s, given.damping or nominal.damping
+        given = Expected(period_s, damping, gain, coil_reversed=nominal.gain < 0)
+    return judge(measured, given, Tolerances())

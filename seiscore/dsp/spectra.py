@@ -23,7 +23,7 @@ def amplitude_spectrum(samples: NDArray[Any], rate_hz: float) -> tuple[Floats, F
     count = len(samples)
     from_end = np.minimum(np.arange(count), np.arange(count)[::-1]) / (count - 1)
     taper = 0.5 - 0.5 * np.cos(np.pi * np.minimum(2 * from_end / TAPERED_FRACTION, 1.0))
-    amplitudes = np.abs(np.fft.rfft(_detrend(samples) * taper)) / rate_hz
+    amplitudes = np.abs(np.fft.rfft(detrended(samples) * taper)) / rate_hz
     return _frequencies(count, rate_hz), amplitudes[1:]
 
 
@@ -73,7 +73,7 @@ def _frequencies(count: int, rate_hz: float) -> Floats:
     return np.arange(1, count // 2 + 1, dtype=np.float64) * (rate_hz / count)
 
 
-def _detrend(samples: NDArray[Any]) -> Floats:
+def detrended(samples: NDArray[Any]) -> Floats:
     """Each row less its least-squares line."""
     centred: Floats = samples - samples.mean(axis=-1, keepdims=True, dtype=np.float64)
     ramp = np.arange(samples.shape[-1]) - (samples.shape[-1] - 1) / 2
@@ -91,4 +91,4 @@ def _periodograms(samples: NDArray[Any], rate_hz: float, segment: int, step: int
     rows = sliding_window_view(samples, segment)[::step]
     at_once = max(1, _SAMPLES_AT_ONCE // segment)
     for first in range(0, len(rows), at_once):
-        yield np.abs(np.fft.rfft(_detrend(rows[first : first + at_once]) * hann)[:, 1:]) ** 2 * scale
+        yield np.abs(np.fft.rfft(detrended(rows[first : first + at_once]) * hann)[:, 1:]) ** 2 * scale

@@ -2,19 +2,22 @@
 
 import json
 import math
+import socket
 import time
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
 
-from seiscore.formats.stations.model import write_model
-from seiscore.formats.stations.station_table import write_station_csv
-from seiscore.network.geodesy import destination
+from seiscore.errors import SeiscoreError
+from seiscore.network.projection import Plane
 from seiscore.pipeline import Pipeline, ProcessingConfig
 from seiscore.serve.auth.users import User, Users
 from seiscore.simulate import Scenario, Simulation
 from seiscore.simulate.precursors import precursor_line
+from seiscore.simulate.truth import write_network
 from seiscore.store.folder import DataFolder
+from seiscore.store.transfer import archived
 from seiscore.times import DAY_NS, MINUTE_NS, SECOND_NS
 from seiscore.waveform import Batch
 
@@ -47,6 +50,15 @@ outlines = ["outlines.geojson"]
 """
 
 
+def free_port(host: str, choices: list[int]) -> int:
+    """The first of some ports on which a server can listen; 0 stands for any."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    for port in choices:
+        with suppress(OSError), socket.create_server((host, port), family=family) as listener:
+            return int(listener.getsockname()[1])
+    raise SeiscoreError(f"cannot listen on {host}:{choices[0]}; choose another address with --http")
+
+
 def make_demo_site(folder: Path, seed: int, http: str, password: str) -> Path:
     """Write the site into an empty folder, and return its hub.toml."""
     start_ns = time.time_ns() // SECOND_NS * SECOND_NS - PAST_MINUTES * MINUTE_NS
@@ -55,8 +67,7 @@ def make_demo_site(folder: Path, seed: int, http: str, password: str) -> Path:
         stations=10, seed=seed, start_ns=start_ns - 7 * DAY_NS, events_per_hour=45, max_magnitude=3.2
     )
     simulation = Simulation(scenario)
-    write_station_csv(folder / "stations.csv", simulation.inventory)
-    write_model(folder / "model.csv", simulation.model)
+    write_network(folder, simulation)
     slow = "".join(
         f'\n[[precursor.channel]]\ncode = "*.{code}"\nname = "{name}"\n'
         f'unit = "{unit}"\nscale = {scale}\n{limits}\n'
@@ -69,10 +80,8 @@ def make_demo_site(folder: Path, seed: int, http: str, password: str) -> Path:
     }
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
-    with DataFolder(folder / "data", write=True) as data:
-        users = Users(data.path)
+    with DataFolder(folder / "data", write=True) as data, closing(Users(data.path)) as users:
         users.save(User(ANALYST, "analyst"), password)
-        users.close()
         _record_past(data, simulation, start_ns)
     return folder / "hub.toml"
 
@@ -85,25 +94,17 @@ def _record_past(data: DataFolder, simulation: Simulation, first_ns: int) -> Non
     )
     kept = tuple(code for code, *_ in _SLOW_CHANNELS)
     data.archive.add(block for block in line if block.channel.endswith(kept))
-
-    def recorded(start_ns: int) -> Batch:
-        blocks = simulation.blocks(start_ns, start_ns + step_ns)
-        data.archive.add(blocks)
-        return Batch(blocks, start_ns + step_ns)
-
-    data.catalog.add_all(list(pipeline.run(map(recorded, range(first_ns, end_ns, step_ns)))))
+    starts = range(first_ns, end_ns, step_ns)
+    batches = (Batch(simulation.blocks(at, at + step_ns), at + step_ns) for at in starts)
+    data.catalog.add_all(list(pipeline.run(archived(batches, data))))
 
 
 def _landscape(scenario: Scenario) -> dict[str, object]:
     """A reservoir in a winding valley, its river and its dam, as GeoJSON."""
+    plane = Plane(scenario.latitude, scenario.longitude)
 
-    def places(east_km: np.ndarray, north_km: np.ndarray) -> list[list[float]]:
-        bearings_deg = np.degrees(np.arctan2(east_km, north_km))
-        found = destination(scenario.latitude, scenario.longitude, bearings_deg, np.hypot(east_km, north_km))
-        return [
-            [longitude, latitude]
-            for latitude, longitude in zip(*(one.tolist() for one in found), strict=True)
-        ]
+    def places(east_km: np.ndarray, north_km: np.ndarray) -> list[tuple[float, ...]]:
+        return [plane.place(east, north)[::-1] for east, north in zip(east_km, north_km, strict=True)]
 
     def valley(east_km: np.ndarray) -> np.ndarray:
         return np.asarray(0.4 * east_km + 2.2 * np.sin(east_km / 4) + 0.5 * np.sin(east_km / 1.3))
@@ -114,17 +115,9 @@ def _landscape(scenario: Scenario) -> dict[str, object]:
         places(lake_km, valley(lake_km) + side * width_km * (1 + 0.25 * np.sin(lake_km * (1.9 + 0.5 * side))))
         for side in (1, -1)
     ]
+    reaches_km = river_km[river_km <= lake_km[0]], river_km[river_km >= lake_km[-1]]
     shapes = [
-        (
-            "LineString",
-            places(river_km[river_km <= lake_km[0]], valley(river_km[river_km <= lake_km[0]])),
-            None,
-        ),
-        (
-            "LineString",
-            places(river_km[river_km >= lake_km[-1]], valley(river_km[river_km >= lake_km[-1]])),
-            None,
-        ),
+        *(("LineString", places(east_km, valley(east_km)), None) for east_km in reaches_km),
         ("Polygon", [shores[0] + shores[1][::-1]], None),
         ("Point", places(lake_km[-1:], valley(lake_km[-1:]))[0], "Dam"),
     ]

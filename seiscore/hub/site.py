@@ -5,11 +5,10 @@ import sys
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.stations.model import write_model
-from seiscore.formats.stations.station_table import write_station_csv
 from seiscore.hub.location import CONFIG_NAME
 from seiscore.hub.systemd import unit_file
 from seiscore.simulate import Scenario, Simulation
+from seiscore.simulate.truth import write_network
 
 FILES = (CONFIG_NAME, "stations.csv", "model.csv", "simulation.toml", "seiscore.service")
 
@@ -114,8 +113,7 @@ def make_site(folder: Path) -> None:
         raise SeiscoreError(f"{folder / there[0]} exists already; name a new folder")
     folder.mkdir(parents=True, exist_ok=True)
     simulation, config = Simulation(Scenario()), folder / CONFIG_NAME
-    write_station_csv(folder / "stations.csv", simulation.inventory)
-    write_model(folder / "model.csv", simulation.model)
+    write_network(folder, simulation)
     (folder / "simulation.toml").write_text(_SCENARIO, encoding="utf-8")
     unit = unit_file(Path(sys.executable), config.absolute(), _user())
     (folder / "seiscore.service").write_text(unit, encoding="utf-8", errors="surrogateescape")

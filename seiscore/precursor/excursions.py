@@ -62,7 +62,7 @@ class Limits:
         self._entry = entry
         self._times_ns: NDArray[np.int64] = np.empty(0, np.int64)
         self._values: Floats = np.empty(0)
-        self.judged = 0
+        self.checked = 0
         """How many readings have had a limit."""
 
     def at(self, series: Series) -> tuple[Floats, Floats]:
@@ -72,7 +72,7 @@ class Limits:
         high = np.full(len(series.values), np.inf if entry.above is None else entry.above)
         if entry.deviations is not None:
             self._narrow(series, entry.deviations, low, high)
-        self.judged += int(np.count_nonzero(np.isfinite(low) | np.isfinite(high)))
+        self.checked += int(np.count_nonzero(np.isfinite(low) | np.isfinite(high)))
         return low, high
 
     def _narrow(self, series: Series, deviations: float, low: Floats, high: Floats) -> None:
@@ -168,7 +168,7 @@ class Findings:
 
     excursions: list[Excursion]
     """In order of their start."""
-    unjudged: list[str]
+    without_baseline: list[str]
     """Channels with a limit that never had readings enough for a baseline."""
 
 
@@ -183,4 +183,4 @@ def find_excursions(readings: Iterable[Series], describe: Callable[[str], SlowCh
             found += watcher.feed(series)
     found += [watcher.ongoing for watcher in watchers.values() if watcher.ongoing]
     found.sort(key=lambda excursion: (excursion.start_ns, excursion.channel))
-    return Findings(found, [code for code, watcher in watchers.items() if not watcher.limits.judged])
+    return Findings(found, [code for code, watcher in watchers.items() if not watcher.limits.checked])

@@ -1,12 +1,16 @@
 """What slow channels are called, what they measure in, and what counts as an excursion."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
 
 from seiscore.dsp.series import Series
 from seiscore.errors import SeiscoreError
 from seiscore.precursor.calendar import Calendar, find_zone
+from seiscore.settings import from_table, read_toml
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +93,23 @@ class PrecursorSettings:
         exact = [entry for entry in self.channel if entry.code == code]
         found = exact or [entry for entry in self.channel if matches(code, entry.code)]
         return found[0] if found else SlowChannel(code)
+
+    def with_limits(self, limits: Mapping[str, float]) -> Callable[[str], SlowChannel]:
+        """`describe`, with some fields changed. Any limit among them replaces all of the configured ones."""
+        cleared = dict.fromkeys(("above", "below", "deviations"))
+        changes: dict[str, Any] = {**cleared, **limits} if cleared.keys() & limits.keys() else dict(limits)
+        SlowChannel("", **changes)  # refuses wrong values now
+        return lambda code: replace(self.describe(code), **changes)
+
+
+def read_precursor_settings(path: Path) -> PrecursorSettings:
+    """That section of a TOML file."""
+    table = read_toml(path).get("precursor")
+    if not isinstance(table, dict):
+        raise SeiscoreError(
+            f"{path}: no [precursor] section; describe each channel under [[precursor.channel]]"
+        )
+    return from_table(PrecursorSettings, table, f"{path} [precursor]")
 
 
 def matches(code: str, pattern: str) -> bool:

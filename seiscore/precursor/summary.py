@@ -66,16 +66,10 @@ def _as_parts(
     """The periods that hold readings, where each begins, and every reading as a summary of itself."""
     bounds = np.searchsorted(series.times_ns, edges)
     filled = np.diff(bounds) > 0
-    values, times_ns = series.values, series.times_ns
-    columns: _Columns = {
-        "total": values,
-        "min": values,
-        "max": values,
-        "min_ns": times_ns,
-        "max_ns": times_ns,
-    }
-    columns["count"] = np.broadcast_to(1, len(values))
-    columns["covered_ns"] = np.broadcast_to(series.interval_ns, len(values))
+    columns: _Columns = dict.fromkeys(("total", "min", "max"), series.values)
+    columns |= dict.fromkeys(("min_ns", "max_ns"), series.times_ns)
+    columns["count"] = np.broadcast_to(1, len(series.values))
+    columns["covered_ns"] = np.broadcast_to(series.interval_ns, len(series.values))
     return edges[:-1][filled], bounds[:-1][filled], columns
 
 

@@ -58,9 +58,8 @@ def period_report(
     earthquakes = [event for event in events if event.cause == "earthquake" and event.review != "rejected"]
     sections = [Section("Summary", _summary([event for event, _ in listed], earthquakes, query, calendar))]
     if events:
-        sections += _pictures(
-            _map_content(folder.catalog, query, events, surroundings), earthquakes, period, calendar
-        )
+        content = _map_content(folder.catalog, query, events, surroundings)
+        sections += _pictures(content, earthquakes, period, calendar)
         sections.append(Section("Events", list(_event_lists(near, calendar))))
     if distant:
         sections.append(Section("Distant earthquakes", [_distant_table(distant, calendar)]))
@@ -89,12 +88,9 @@ def catalogue_map(
     events = list(catalog.query(query, with_picks=False))
     times_ns = [event.time_ns for event in events if event.latitude is not None]
     days = sorted({clock(pick(times_ns), surroundings.calendar)[:10] for pick in (min, max) if times_ns})
-    title = surroundings.title or ", ".join([counted(len(times_ns), "epicentre"), " to ".join(days)]).strip(
-        ", "
-    )
-    return epicentre_map(
-        replace(_map_content(catalog, query, events, surroundings), title=title, ellipses=ellipses)
-    )
+    summary = ", ".join([counted(len(times_ns), "epicentre"), " to ".join(days)]).strip(", ")
+    content = _map_content(catalog, query, events, surroundings)
+    return epicentre_map(replace(content, title=surroundings.title or summary, ellipses=ellipses))
 
 
 def _map_content(
@@ -130,9 +126,8 @@ def _summary(
     if sized := [event for event in earthquakes if event.magnitude is not None]:
         magnitudes = column(sized, "magnitude")
         largest = sized[int(np.argmax(magnitudes))]
-        lines.append(
-            ("Largest", f"{size(largest)} at {clock(largest.time_ns, calendar)[:19]}, {place(largest)}")
-        )
+        when = clock(largest.time_ns, calendar)[:19]
+        lines.append(("Largest", f"{size(largest)} at {when}, {place(largest)}"))
         scales = " and ".join(sorted({event.magnitude_type or "M" for event in sized}))
         lacking = f"; none for {len(earthquakes) - len(sized):,}" if len(sized) < len(earthquakes) else ""
         lines.append(("Magnitudes", f"{_range(magnitudes)} ({scales}){lacking}"))
@@ -177,16 +172,14 @@ def _pictures(
     if any(event.latitude is not None for event in content.events):
         where = [Picture(epicentre_map(content), "Epicentres.")]
         if section := depth_section(content):
-            where.append(
-                Picture(section, "Depth section along the epicentres' spread; any bars are 90% errors.")
-            )
+            caption = "Depth section along the epicentres' spread; any bars are 90% errors."
+            where.append(Picture(section, caption))
         yield Section("Where", where)
     plot = timeline(content.events, period.start_ns, period.end_ns, calendar)
     yield Section("When", [Picture(plot, "Local and regional events over time.")])
     if curve := frequency_magnitude(earthquakes):
-        yield Section(
-            "How large", [Picture(curve, "Frequency and magnitude of the earthquakes, without blasts.")]
-        )
+        caption = "Frequency and magnitude of the earthquakes, without blasts."
+        yield Section("How large", [Picture(curve, caption)])
 
 
 def _event_lists(listed: Sequence[_Listed], calendar: Calendar) -> Iterator[Part]:

@@ -47,10 +47,8 @@ def event_report(folder: DataFolder, event: Event, surroundings: Surroundings) -
         sections.append(Section("Picks", [_picks(event, calendar), note]))
     if event.station_magnitudes:
         sections.append(Section("Station magnitudes", [_magnitudes(event)]))
-    what = f"{event.kind} {event.cause}".capitalize() + (
-        "" if event.magnitude is None else f", {size(event)}"
-    )
-    title = f"{what}, {clock(event.time_ns, calendar)[:19]}"
+    sized = "" if event.magnitude is None else f", {size(event)}"
+    title = f"{event.kind.capitalize()} {event.cause}{sized}, {clock(event.time_ns, calendar)[:19]}"
     subtitle = f"Event {event.id}, revision {event.revision}. Times are in {calendar.zone}."
     return Document(f"{surroundings.title}: {title}" if surroundings.title else title, subtitle, sections)
 
@@ -71,10 +69,8 @@ def _solution(event: Event, calendar: Calendar) -> Iterator[tuple[str, str]]:
         yield "Depth", _within(number(event.depth_km, 2), error_km, 2, f" km below sea level{unit}")
     if event.slowness_s_per_deg is not None:
         yield "Slowness", f"{event.slowness_s_per_deg:.2f} s/deg"
-    yield (
-        "Magnitude",
-        "not measured" if event.magnitude is None else _within(size(event), event.magnitude_spread, 1),
-    )
+    measured = event.magnitude is not None
+    yield "Magnitude", _within(size(event), event.magnitude_spread, 1) if measured else "not measured"
     fit = [f"{counted(len(event.arrivals), 'pick')} at {counted(len(arrivals_by_station(event)), 'station')}"]
     fit += [] if event.rms_s is None else [f"RMS {event.rms_s:.2f} s"]
     fit += [] if event.gap_deg is None else [f"gap {event.gap_deg:.0f} deg"]

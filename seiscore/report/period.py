@@ -1,6 +1,7 @@
 """The stretch of time that a bulletin covers."""
 
 import re
+import time
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Literal
@@ -44,6 +45,14 @@ class Period:
         except ValueError as error:
             raise SeiscoreError(f"{text[:40]!r} is not a {length}: {error}") from None
         raise SeiscoreError(f"{text[:40]!r} is not a {length}; write it like {_EXAMPLES[length]}")
+
+    @staticmethod
+    def named_or_recent(text: str, length: Length, calendar: Calendar) -> "Period":
+        """The same, or the one that holds `today` or `yesterday`."""
+        if text not in ("today", "yesterday"):
+            return Period.named(text, length, calendar)
+        today = calendar.local(time.time_ns()).date()
+        return Period.containing(today - timedelta(days=text == "yesterday"), length, calendar)
 
     @staticmethod
     def between(start_ns: int, end_ns: int, calendar: Calendar) -> "Period":

@@ -3,8 +3,9 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -15,8 +16,11 @@ from seiscore.errors import SeiscoreError
 from seiscore.event import Event, Phase, Record
 from seiscore.network.response import MOTION_UNITS, Motion, Response
 from seiscore.network.stations import Inventory
+from seiscore.report.waveforms import event_waveforms, unbroken_runs
+from seiscore.sources.input_set import Inputs
+from seiscore.store.folder import DataFolder
 from seiscore.times import SECOND_NS, format_time, to_ns
-from seiscore.waveform import Block
+from seiscore.waveform import Block, station_of
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +71,14 @@ class Spectrum:
         symbol = f"({symbol})" if "/" in symbol else symbol
         return f"{symbol}/Hz" if self.kind == "amplitude" else f"{symbol}²/Hz"
 
+    def rows(self) -> Iterator[tuple[object, ...]]:
+        """Channel, a spectrogram's time, frequency, value and unit. Gaps are left out."""
+        times = [()] if self.times_s is None else [(time_s,) for time_s in self.times_s.tolist()]
+        for time, values in zip(times, np.atleast_2d(self.values), strict=True):
+            if not np.isnan(values[0]):
+                pairs = zip(self.frequencies_hz.tolist(), values.tolist(), strict=True)
+                yield from ((self.channel, *time, *pair, self.unit) for pair in pairs)
+
     def to_json(self) -> Record:
         """The spectrum as one JSON object."""
         return {
@@ -81,23 +93,64 @@ class Spectrum:
         }
 
 
+def window_spectra(inputs: Inputs, data: Path | None, request: SpectrumRequest) -> list[Spectrum]:
+    """Of the channels and times that `inputs` selects, in a data folder's archive or else in its files."""
+    if data is None:
+        blocks = (block for batch in inputs.read() for block in batch.blocks)
+        return compute_spectra(unbroken_runs(list(_within_limit(blocks))), request)
+    wanted = inputs.reading.wanted
+    with DataFolder(data) as folder:
+        channels = list(filter(wanted.takes, folder.archive.channels()))
+        return compute_spectra(folder.archive.read(channels, wanted.start_ns, wanted.end_ns), request)
+
+
+def phase_spectra(
+    inputs: Inputs,
+    folder: DataFolder,
+    event: Event,
+    phase: Phase,
+    length_s: float | None,
+    request: SpectrumRequest,
+) -> list[Spectrum]:
+    """Of a phase at each station that picked it. The samples are the folder's, unless `inputs` has files."""
+    windows = phase_windows(event, phase, length_s)
+    if not windows:
+        raise SeiscoreError(f"event {event.id} has no {phase} picks; try the other phase, or --since")
+    if not any(map(inputs.reading.wanted.takes, windows)):
+        raise SeiscoreError(f"event {event.id} has {phase} picks only at {', '.join(sorted(windows)[:20])}")
+    start_ns, end_ns = min(start for start, _ in windows.values()), max(end for _, end in windows.values())
+    wanted = replace(inputs.reading.wanted, start_ns=start_ns, end_ns=end_ns)
+    blocks = (
+        (block for batch in inputs.selecting(wanted).read() for block in batch.blocks)
+        if inputs.names
+        else event_waveforms(folder, event, list(windows), start_ns, end_ns)
+    )
+    picked = (
+        block.cut(*window)
+        for block in blocks
+        if (window := windows.get(station_of(block.channel))) and wanted.takes(block.channel)
+    )
+    return compute_spectra(unbroken_runs(list(_within_limit(picked))), request)
+
+
 def compute_spectra(runs: Iterable[Block], request: SpectrumRequest) -> list[Spectrum]:
     """The spectra of blocks that come channel by channel. One unusable channel does not stop the others."""
     found, faults = [], []
     for _, own in groupby(runs, lambda run: run.channel):
-        blocks = list(within_limit(own))
+        blocks = list(_within_limit(own))
         try:
             found.append(compute_spectrum(blocks, request))
         except SeiscoreError as error:
             faults.append(error)
-    if faults and not found:
-        raise faults[0]
+    if not found:
+        nothing = "no samples of those channels in that window; check --select, --since and --until"
+        raise faults[0] if faults else SeiscoreError(nothing)
     for fault in faults:
         log.warning("%s", fault)
     return found
 
 
-def within_limit(blocks: Iterable[Block]) -> Iterator[Block]:
+def _within_limit(blocks: Iterable[Block]) -> Iterator[Block]:
     """The same blocks, as long as they can be held in memory together."""
     count = 0
     for block in blocks:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from seiscore.event import Event
+from seiscore.formats.stations.registry import read_stations
 from seiscore.network.geodesy import destination
 from seiscore.network.stations import Inventory, Station, epoch_span
-from seiscore.precursor.calendar import Calendar
-from seiscore.report.outlines import Outline
+from seiscore.precursor.calendar import Calendar, find_zone
+from seiscore.report.outlines import Outline, read_outlines
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +31,15 @@ class Surroundings:
             if epoch_span(station)[0] <= end_ns and epoch_span(station)[1] >= start_ns
         ]
         return list({station.id: station for station in standing or self.inventory.stations}.values())
+
+
+def read_surroundings(
+    title: str | None, stations: Path | None, outlines: Iterable[Path], zone: str = "UTC"
+) -> Surroundings:
+    """From a station file, GeoJSON files and a time zone's name."""
+    drawn = [outline for path in outlines for outline in read_outlines(path)]
+    inventory = read_stations(stations) if stations else None
+    return Surroundings(title, inventory, drawn, Calendar(find_zone(zone)))
 
 
 def _stations_of(events: Iterable[Event]) -> list[Station]:

@@ -1,1 +1,1 @@
-"""Processing an archive in time slices, on several cores or a Dask cluster."""
+"""Jobs on recorded waveforms: converting, picking, and processing in time slices on many cores."""

@@ -2,18 +2,24 @@
 
 import logging
 import pickle
+import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from seiscore import __version__
+from seiscore.errors import SeiscoreError
 from seiscore.event import Event
 from seiscore.pipeline import ProcessingConfig
-from seiscore.reprocess.checkpoints import Checkpoints
+from seiscore.reprocess.checkpoints import Checkpoints, checkpoints_of
 from seiscore.reprocess.plan import Plan
 from seiscore.reprocess.task import Outcome, run_task
-from seiscore.reprocess.workers import Workers
+from seiscore.reprocess.workers import Workers, cluster_workers, local_workers
 from seiscore.sources.damage import DamageLog
+from seiscore.sources.input_set import Inputs
+from seiscore.sources.inputs import open_inputs
 from seiscore.times import format_time
 from seiscore.waveform import Damage
 
@@ -69,3 +75,40 @@ class Run:
                 for future in done:
                     self._kept.save(running.pop(future), future.result())
             yield self._kept.load(wanted)
+
+
+@contextmanager
+def sliced_run(
+    inputs: Inputs, config: ProcessingConfig, jobs: int, scheduler: str | None, data: Path | None
+) -> Iterator[tuple[Run, Iterator[Event]]]:
+    """A run on `jobs` cores or on a cluster, and its events. `data` gets what an unsliced run stores.
+
+    Unless the block ends without an error, the finished slices are kept for the same run to resume.
+    """
+    paths = [Path(name).resolve() for name in inputs.names]
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="seiscore-")))
+        workers = stack.enter_context(cluster_workers(scheduler) if scheduler else local_workers(jobs))
+        with inputs.progress("indexing") as show:
+            recordings = stack.enter_context(open_inputs(inputs.names, inputs.options, inputs.reading, show))
+        if recordings.index is None:
+            raise SeiscoreError(
+                "a stream cannot be split by time; save it to a file, or leave out --jobs and --scheduler"
+            )
+        plan = Plan(recordings.index, inputs.reading.wanted, config.settings.associate.window_s, scratch)
+        if data:
+            from seiscore.store.folder import DataFolder
+            from seiscore.store.transfer import catalogued
+        folder = stack.enter_context(DataFolder(data, write=True)) if data else None
+        kept = stack.enter_context(checkpoints_of(pickle.dumps((config, list(map(str, paths))))))
+        run = Run(plan, config, workers, kept)
+        with inputs.progress("processing") as show:
+            events = run.events(recordings.damage, show)
+            yield run, catalogued(events, folder) if folder else events
+        if folder:
+            if not all(path.is_relative_to(folder.archive.files.root.resolve()) for path in paths):
+                with inputs.progress("archiving") as show:
+                    for batch, fraction in plan.batches():
+                        folder.archive.add(batch.blocks)
+                        show(fraction)
+            folder.cut_events()

@@ -1,7 +1,13 @@
 """An RSDA-1 digitiser with two sensors: it streams data frames and obeys calibration commands."""
 
+import logging
 import math
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
+from itertools import count
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +20,21 @@ from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.edas import HIGHEST_RATE_HZ, pack_data
 from seiscore.times import HOUR_NS, SECOND_NS
 
-_FLAGS = {"pulse": 1, "sine": 2, "random": 3, "high-order": 1}
+log = logging.getLogger(__name__)
+
 _LARGEST = 2**23 - 1
 _OVERSAMPLING = 8
 LOWEST_RATE_HZ = 20
 """At this rate the anti-alias filter reaches a whole second ahead."""
+
+
+class _Driving(IntEnum):
+    """What a data frame's flag says of the coil. A high-order pulse counts as a pulse."""
+
+    NOTHING = 0
+    PULSE = 1
+    SINE = 2
+    RANDOM = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,12 +86,12 @@ class _Port:
         self._fine_hz = rate_hz * _OVERSAMPLING
         self._taps = blackman(_OVERSAMPLING)
         self._fine = np.zeros(2 * self._fine_hz)
-        self._flag = 0
+        self._flag = _Driving.NOTHING
         self.waiting: dict[str, Command] = {}
-        self._running: tuple[Staircase, int, int] | None = None
+        self._running: tuple[Staircase, int, _Driving] | None = None
         self._level = 0
 
-    def second(self, time_ns: int) -> tuple[NDArray[np.float64], int]:
+    def second(self, time_ns: int) -> tuple[NDArray[np.float64], _Driving]:
         """A second's output and its flag. The sensor is a second ahead, for the anti-alias filter."""
         ahead, flag_ahead = self._drive(time_ns + SECOND_NS)
         fine, half = np.concatenate([self._fine, ahead]), len(self._taps) // 2
@@ -83,9 +99,9 @@ class _Port:
         flag, self._flag, self._fine = self._flag, flag_ahead, fine[self._fine_hz :]
         return output[::_OVERSAMPLING], flag
 
-    def _drive(self, time_ns: int) -> tuple[NDArray[np.float64], int]:
+    def _drive(self, time_ns: int) -> tuple[NDArray[np.float64], _Driving]:
         self._start_what_is_due(time_ns)
-        edges_s, levels, flag = np.zeros(0), np.zeros(0, dtype=np.int64), 0
+        edges_s, levels, flag = np.zeros(0), np.zeros(0, dtype=np.int64), _Driving.NOTHING
         if self._running:
             stairs, start_ns, flag = self._running
             since_s = (time_ns - start_ns) // SECOND_NS
@@ -105,7 +121,8 @@ class _Port:
                 if command.start_ns is not None and (every_ns := command.every_hours * HOUR_NS):
                     next_ns = time_ns + every_ns - (time_ns - command.start_ns) % every_ns
                     self.waiting[key] = replace(command, start_ns=next_ns)
-                self._running = command.signal.staircase(), time_ns, _FLAGS[command.signal.name]
+                flag = {"sine": _Driving.SINE, "random": _Driving.RANDOM}.get(command.signal.name)
+                self._running = command.signal.staircase(), time_ns, flag or _Driving.PULSE
 
 
 class Digitiser:
@@ -147,3 +164,32 @@ class Digitiser:
             counts = np.rint(output + noise).clip(-_LARGEST - 1, _LARGEST).astype(np.int32)
             frames.append(pack_data(number, time_ns // SECOND_NS, counts, flag))
         return b"".join(frames)
+
+
+class _Line(Protocol):
+    def read(self, timeout_s: float) -> bytes: ...
+    def write(self, data: bytes) -> None: ...
+    def peers(self) -> object: ...
+
+
+def play(digitisers: Sequence[Digitiser], line: _Line, speed: float = 1.0) -> None:
+    """Send frames from now on and answer commands, until stopped. A `speed` of 1 is real time."""
+    first_ns, began = time.time_ns() // SECOND_NS * SECOND_NS, time.monotonic()
+    for second in count():
+        while True:
+            left_s = began + (second + 1) / speed - time.monotonic()
+            data = line.read(max(left_s, 0.0))
+            if replies := b"".join(digitiser.receive(data) for digitiser in digitisers):
+                log.info("calibration command accepted")
+                _write(line, replies)
+            if left_s <= 0:
+                break
+        _write(line, b"".join(digitiser.second(first_ns + second * SECOND_NS) for digitiser in digitisers))
+
+
+def _write(line: _Line, data: bytes) -> None:
+    try:
+        if line.peers():
+            line.write(data)
+    except OSError as error:
+        log.debug("nobody took a frame: %s", error)

@@ -22,15 +22,9 @@ def lay_out(scenario: Scenario) -> Inventory:
     stations = []
     for index in range(count):
         sensitivity = float(f"{scenario.sensitivity * random.uniform(0.8, 1.2):.3g}")
+        response = Response(sensitivity)
         channels = tuple(
-            Channel(
-                "",
-                f"{band}H{letter}",
-                *_DIP_AND_AZIMUTH[letter],
-                0.0,
-                scenario.rate_hz,
-                Response(sensitivity),
-            )
+            Channel("", f"{band}H{letter}", *_DIP_AND_AZIMUTH[letter], 0.0, scenario.rate_hz, response)
             for letter in scenario.components
         )
         station = Station(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from seiscore.dsp.spectra import Floats
+from seiscore.formats.waveforms.slow.precursor_writer import PrecursorEncoder
 from seiscore.times import DAY_NS, HOUR_NS, MINUTE_NS
 from seiscore.waveform import Block
 
@@ -33,18 +34,18 @@ def precursor_line(station: str, start_ns: int, minutes: int, seed: int = 0) -> 
         1200 + wave(365.25, 800) + wave(1, 300) + wander(150),
         *(random.uniform(-2000, 2000) + wander(200) for _ in range(5)),
     ]
-    blocks = [
-        Block(
-            f"{station}.M{n:02}",
-            start_ns,
-            1 / 60,
-            np.rint(signal + random.normal(0, 2, minutes)).astype(np.int32),
-        )
-        for n, signal in enumerate(signals, 1)
-    ]
+    counts = [np.rint(signal + random.normal(0, 2, minutes)).astype(np.int32) for signal in signals]
+    blocks = [Block(f"{station}.M{n:02}", start_ns, 1 / 60, samples) for n, samples in enumerate(counts, 1)]
     for n in range(1, 21):
         first = (n - 1 - start_ns // MINUTE_NS) % 60  # the minute in which it is sent
         samples = np.rint(150 * n + wander(100)[first::60]).astype(np.int32)
         hour_ns = (start_ns + first * MINUTE_NS) // HOUR_NS * HOUR_NS
         blocks += [Block(f"{station}.H{n:02}", hour_ns, 1 / 3600, samples)] if len(samples) else []
     return blocks
+
+
+def precursor_frames(line: int, start_ns: int, minutes: int) -> bytes:
+    """What the line with this number sends."""
+    encoder = PrecursorEncoder(line)
+    encoder.encode(precursor_line(f"XX.L{line:02}.", start_ns, minutes, seed=line))
+    return encoder.finish()

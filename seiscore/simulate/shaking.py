@@ -28,25 +28,31 @@ def ground_velocity(
     magnitude, distance_km, depth_km = event.magnitude or 0.0, p.distance_km or 0.0, event.depth_km or 0.0
     hypocentral_km = max(math.hypot(distance_km, depth_km), 0.01)
     s_after_p = max((s.pick.time_ns - p.pick.time_ns) / SECOND_NS, 0.01)
-    # Larger and farther earthquakes are lower in pitch; the coda lasts about as long as Lee's Md says.
-    pitch_hz = min(12 * 10 ** (-0.2 * (magnitude - 1)) / (1 + hypocentral_km / 150), 0.2 * rate_hz)
+    # Larger and farther earthquakes are lower in frequency; the coda lasts about as long as Lee's Md says.
+    peak_hz = min(12 * 10 ** (-0.2 * (magnitude - 1)) / (1 + hypocentral_km / 150), 0.2 * rate_hz)
     decay_s = min(10 ** ((magnitude + 0.87) / 2) / 6 + 0.2 * s_after_p, LONGEST_CODA_S / _CODA_DECAYS)
     count = math.ceil((s_after_p + _CODA_DECAYS * decay_s) * rate_hz) + 8
     since_p = lag_s + np.arange(count) / rate_hz
     since_s = np.maximum(since_p - s_after_p, 0.0)
 
     azimuth = math.radians(p.azimuth_deg or 0.0)
-    lean = 0.5 * distance_km / hypocentral_km  # slow rock near the surface bends the ray upwards
-    along = np.array([math.sqrt(1 - lean**2), lean * math.cos(azimuth), lean * math.sin(azimuth)])
+    sin_incidence = 0.5 * distance_km / hypocentral_km  # slow rock near the surface bends the ray upwards
+    along = np.array(
+        [
+            math.sqrt(1 - sin_incidence**2),
+            sin_incidence * math.cos(azimuth),
+            sin_incidence * math.sin(azimuth),
+        ]
+    )
     turn = azimuth + random.choice((-1, 1)) * random.uniform(0.25, 0.75) * math.pi
-    across = np.array([-0.4 * lean * math.cos(turn - azimuth), math.cos(turn), math.sin(turn)])
-    p_motion = np.outer(along if p.pick.polarity == "U" else -along, _pulse(since_p, pitch_hz))
-    p_envelope = _envelope(since_p, pitch_hz, 0.7 * s_after_p)
-    p_motion += np.outer((0.3, 0.15, 0.15), p_envelope) * _scatter(count, pitch_hz / rate_hz, random)
-    s_pitch_hz = 0.65 * pitch_hz
-    s_motion = np.outer(across, _pulse(since_s, s_pitch_hz))
-    s_envelope = (_envelope(since_s, s_pitch_hz, decay_s) + _envelope(since_s, s_pitch_hz, decay_s / 6)) / 2
-    s_motion += np.outer((0.18, 0.3, 0.3), s_envelope) * _scatter(count, s_pitch_hz / rate_hz, random)
+    across = np.array([-0.4 * sin_incidence * math.cos(turn - azimuth), math.cos(turn), math.sin(turn)])
+    p_motion = np.outer(along if p.pick.polarity == "U" else -along, _pulse(since_p, peak_hz))
+    p_envelope = _envelope(since_p, peak_hz, 0.7 * s_after_p)
+    p_motion += np.outer((0.3, 0.15, 0.15), p_envelope) * _scatter(count, peak_hz / rate_hz, random)
+    s_peak_hz = 0.65 * peak_hz
+    s_motion = np.outer(across, _pulse(since_s, s_peak_hz))
+    s_envelope = (_envelope(since_s, s_peak_hz, decay_s) + _envelope(since_s, s_peak_hz, decay_s / 6)) / 2
+    s_motion += np.outer((0.18, 0.3, 0.3), s_envelope) * _scatter(count, s_peak_hz / rate_hz, random)
 
     fade = np.minimum(np.linspace(_CODA_DECAYS, 0, count), 1)
     motion = ((_P_SIZE * p_motion + s_motion) * fade)[:components]
@@ -56,23 +62,23 @@ def ground_velocity(
     )
 
 
-def _pulse(since_s: Array, pitch_hz: float) -> Array:
+def _pulse(since_s: Array, peak_hz: float) -> Array:
     """A few swings that start at time zero, the first one positive and about 1 high."""
-    cycles = np.minimum(since_s * pitch_hz, 20.0)
+    cycles = np.minimum(since_s * peak_hz, 20.0)
     return np.asarray(1.4 * np.sin(2 * np.pi * cycles) * np.exp(-1.2 * cycles))
 
 
-def _envelope(since_s: Array, pitch_hz: float, decay_s: float) -> Array:
+def _envelope(since_s: Array, peak_hz: float, decay_s: float) -> Array:
     """Rises over a period, which leaves the first swing to the pulse, and then decays."""
-    rise = np.minimum(since_s * pitch_hz, 1.0) ** 2
+    rise = np.minimum(since_s * peak_hz, 1.0) ** 2
     return np.asarray(rise * np.exp(-np.minimum(since_s / decay_s, 50.0)))
 
 
-def _scatter(count: int, pitch: float, random: np.random.Generator) -> Array:
-    """Three rows of unit noise in a broad band around `pitch`, in cycles a sample."""
+def _scatter(count: int, peak: float, random: np.random.Generator) -> Array:
+    """Three rows of unit noise in a broad band around `peak`, in cycles a sample."""
     length = _fast_length(count)
     frequencies = np.fft.rfftfreq(length)
-    shape = frequencies / pitch / (1 + (frequencies / pitch) ** 3) / (1 + (frequencies / 0.4) ** 24)
+    shape = frequencies / peak / (1 + (frequencies / peak) ** 3) / (1 + (frequencies / 0.4) ** 24)
     white = random.standard_normal((3, 2 * len(shape))).view(np.complex128)
     noise = np.fft.irfft(white * shape, length)[:, :count]
     return np.asarray(noise / noise.std())

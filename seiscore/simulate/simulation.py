@@ -65,10 +65,8 @@ class Simulation:
             for start, stop in _between_gaps(first, end, own):
                 time_ns = self.scenario.start_ns + round(start * SECOND_NS / self.scenario.rate_hz)
                 for channel, row in zip(station.channels, counts, strict=True):
-                    samples = row[start - first : stop - first]
-                    blocks.append(
-                        Block(f"{station.id}..{channel.code}", time_ns, self.scenario.rate_hz, samples)
-                    )
+                    code, samples = f"{station.id}..{channel.code}", row[start - first : stop - first]
+                    blocks.append(Block(code, time_ns, self.scenario.rate_hz, samples))
         return blocks
 
     @cached_property

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from seiscore.event import Arrival, Event, Pick, event_id
-from seiscore.network.geodesy import destination, distance_azimuth
+from seiscore.network.geodesy import distance_azimuth
 from seiscore.network.model import VelocityModel
+from seiscore.network.projection import Plane
 from seiscore.network.stations import Inventory
 from seiscore.network.traveltime import travel_time_s
 from seiscore.simulate.scenario import Earthquake, Scenario
@@ -42,11 +43,8 @@ def _random_earthquakes(scenario: Scenario, from_s: float, to_s: float) -> Itera
 
 def true_event(quake: Earthquake, scenario: Scenario, inventory: Inventory, model: VelocityModel) -> Event:
     """The event, with a P and then an S arrival for each station in turn."""
-    bearing_deg = math.degrees(math.atan2(quake.east_km, quake.north_km))
-    place = destination(
-        scenario.latitude, scenario.longitude, bearing_deg, math.hypot(quake.north_km, quake.east_km)
-    )
-    latitude, longitude = (round(float(value), 6) for value in place)
+    place = Plane(scenario.latitude, scenario.longitude).place(quake.east_km, quake.north_km)
+    latitude, longitude = (round(value, 6) for value in place)
     sites = np.array([(each.latitude, each.longitude, each.elevation_m) for each in inventory.stations])
     distances_km, azimuths_deg = distance_azimuth(latitude, longitude, sites[:, 0], sites[:, 1])
     p_s = travel_time_s(model, "P", distances_km, quake.depth_km, sites[:, 2] / 1000).tolist()
@@ -56,9 +54,9 @@ def true_event(quake: Earthquake, scenario: Scenario, inventory: Inventory, mode
     arrivals = []
     for index, station in enumerate(inventory.stations):
         distance_km, azimuth_deg = float(distances_km[index]), float(azimuths_deg[index])
-        pushed = (azimuth_deg - strike_deg) % 180 < 90  # the four quadrants of a strike-slip fault
+        compression = (azimuth_deg - strike_deg) % 180 < 90  # the four quadrants of a strike-slip fault
         vertical, last = (f"{station.id}..{station.channels[which].code}" for which in (0, -1))
-        p = Pick(vertical, "P", origin_ns + to_ns(p_s[index]), polarity="U" if pushed else "D")
+        p = Pick(vertical, "P", origin_ns + to_ns(p_s[index]), polarity="U" if compression else "D")
         s = Pick(last, "S", origin_ns + to_ns(s_s[index]))
         arrivals += [Arrival(pick, 0.0, distance_km, azimuth_deg) for pick in (p, s)]
     name = event_id(origin_ns + to_ns(min(p_s)))

@@ -15,6 +15,13 @@ from seiscore.tables import csv_line, write_table
 from seiscore.times import format_time
 
 _TRUTH_FILES = ("scenario.toml", "stations.csv", "stations.xml", "model.csv", "events.csv", "picks.csv")
+_EVENT_COLUMNS = ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude")
+
+
+def write_network(folder: Path, simulation: Simulation) -> None:
+    """Write stations.csv and model.csv."""
+    write_station_csv(folder / "stations.csv", simulation.inventory)
+    write_model(folder / "model.csv", simulation.model)
 
 
 def start_truth(folder: Path, simulation: Simulation) -> None:
@@ -24,12 +31,9 @@ def start_truth(folder: Path, simulation: Simulation) -> None:
         raise SeiscoreError(f"{folder / taken[0]} is not a simulation's; name another folder for the truth")
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scenario.toml").write_text(to_toml(simulation.scenario), encoding="utf-8")
-    write_station_csv(folder / "stations.csv", simulation.inventory)
+    write_network(folder, simulation)
     (folder / "stations.xml").write_bytes(to_stationxml(simulation.inventory))
-    write_model(folder / "model.csv", simulation.model)
-    write_table(
-        folder / "events.csv", ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude"), ()
-    )
+    write_table(folder / "events.csv", _EVENT_COLUMNS, ())
     write_table(folder / "picks.csv", PICK_COLUMNS, ())
 
 

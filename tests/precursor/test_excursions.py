@@ -83,7 +83,7 @@ def test_a_channel_too_short_for_a_baseline_is_named():
     findings = find_excursions(
         [minutes("2024-01-01", np.ones(100))], lambda code: SlowChannel(code, deviations=5)
     )
-    assert findings.unjudged == ["tilt"]
+    assert findings.without_baseline == ["tilt"]
 
 
 def test_limits_are_in_the_scaled_unit():

@@ -140,7 +140,7 @@ def _json():
     fields = {}
     with (
         StationProcess(Path("station").absolute(), top="flush_s = 0.1") as station,
-        patch("seiscore.cli.commands.bench._SCENARIO", Scenario(stations=3, duration_s=10)),
+        patch("seiscore.report.benchmarks.SPEED_SCENARIO", Scenario(stations=3, duration_s=10)),
         patch("seiscore.cli.commands.status.ask", return_value=_one_of_everything(Status).to_json()),
     ):
         station.record(shaking(1))

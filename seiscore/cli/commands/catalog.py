@@ -1,56 +1,42 @@
 """`seiscore catalog`: list, export, map and report the stored events."""
 
 import logging
-import sys
-import time
 from collections.abc import Iterable
-from dataclasses import replace
-from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 import click
 
-from seiscore.cli.common.event_filters import event_filters, stored_event
-from seiscore.cli.common.options import DATA, PATH, json_option
-from seiscore.cli.common.output import EVENT_COLUMNS, RowPrinter, event_row, print_json
-from seiscore.errors import SeiscoreError
+from seiscore.cli.common import options
+from seiscore.cli.common.event_filters import event_filters
+from seiscore.cli.common.output import EVENT_COLUMNS, RowPrinter, event_row, print_json, write_output
 from seiscore.formats.events.registry import EVENT_FORMATS, event_format_for, export_events
 from seiscore.store.catalog.query import EventQuery, Order
-from seiscore.store.disk import replacing
 from seiscore.store.folder import DataFolder
+from seiscore.store.transfer import stored_event
 
 if TYPE_CHECKING:
-    from seiscore.precursor.calendar import Calendar
     from seiscore.report.document import ReportFormat
-    from seiscore.report.period import Length, Period
-    from seiscore.report.surroundings import Surroundings
+    from seiscore.report.period import Length
 
 log = logging.getLogger(__name__)
 
-_PICKS_COLUMN = [column.title for column in EVENT_COLUMNS].index("picks")
-
-_data = click.option("--data", required=True, type=DATA, metavar="DIR", help="The data folder.")
-_order = click.option(
-    "--order",
-    type=click.Choice(get_args(Order)),
-    default="time",
-    show_default=True,
-    help="A minus sign puts the latest or the largest first.",
+_order_options = options.stacked(
+    click.option(
+        "--order",
+        type=click.Choice(get_args(Order)),
+        default="time",
+        show_default=True,
+        help="A minus sign puts the latest or the largest first.",
+    ),
+    click.option("--limit", type=click.IntRange(1), metavar="N", help="No more than this many events."),
 )
-_limit = click.option("--limit", type=click.IntRange(1), metavar="N", help="No more than this many events.")
-_stations = click.option(
-    "--stations", type=PATH, metavar="FILE", help="The station file.  [default: the stations that have picks]"
+_surroundings_options = options.stacked(
+    options.file_option("--stations", help="The station file.  [default: the stations that have picks]"),
+    options.file_option("--outline", "outlines", multiple=True, help="GeoJSON to draw; may be repeated."),
+    click.option("--title", help="A heading, such as the network's name."),
 )
-_outline = click.option(
-    "--outline",
-    "outlines",
-    type=PATH,
-    multiple=True,
-    metavar="FILE",
-    help="GeoJSON to draw; may be repeated.",
-)
-_title = click.option("--title", help="A heading, such as the network's name.")
 
 
 @click.group("catalog")
@@ -64,11 +50,10 @@ def command() -> None:
 
 
 @command.command("list")
-@_data
+@options.data_option
 @event_filters
-@_order
-@_limit
-@json_option
+@_order_options
+@options.json_option
 def list_events(data: Path, query: EventQuery, as_json: bool) -> None:
     """List events, each at its newest revision.
 
@@ -83,8 +68,7 @@ def list_events(data: Path, query: EventQuery, as_json: bool) -> None:
                 print_json(event.to_json())
             return
         for event, picks in folder.catalog.summaries(query):
-            row = event_row(event)
-            table.print((*row[:_PICKS_COLUMN], picks, *row[_PICKS_COLUMN + 1 :]))
+            table.print(event_row(event, picks))
         if not table.count:
             log.info("no events" if query == EventQuery() else "no events match")
 
@@ -92,7 +76,7 @@ def list_events(data: Path, query: EventQuery, as_json: bool) -> None:
 @command.command(
     epilog="\b\nFormats:\n" + "\n".join(f"  {f.name:8} {f.description}" for f in EVENT_FORMATS.values())
 )
-@_data
+@options.data_option
 @click.option(
     "--format",
     "--to",
@@ -100,10 +84,9 @@ def list_events(data: Path, query: EventQuery, as_json: bool) -> None:
     type=click.Choice(list(EVENT_FORMATS), case_sensitive=False),
     help="[default: what the file's ending says, or else quakeml]",
 )
-@click.option("--output", "-o", type=PATH, metavar="FILE", help="[default: standard output]")
+@options.output_option(help="[default: standard output]")
 @event_filters
-@_order
-@_limit
+@_order_options
 def export(data: Path, name: str | None, output: Path | None, query: EventQuery) -> None:
     """Write events in a format that other programs read.
 
@@ -119,13 +102,9 @@ def export(data: Path, name: str | None, output: Path | None, query: EventQuery)
 
 
 @command.command("map")
-@_data
-@click.option(
-    "--output", "-o", required=True, type=PATH, metavar="FILE", help="Ending in .png, .svg or .pdf."
-)
-@_stations
-@_outline
-@_title
+@options.data_option
+@options.output_option(required=True, help="Ending in .png, .svg or .pdf.")
+@_surroundings_options
 @click.option("--ellipses/--no-ellipses", default=None, help="Error ellipses.  [default: up to 200 events]")
 @event_filters
 def draw_map(
@@ -144,17 +123,17 @@ def draw_map(
       seiscore catalog map --data data --outline shore.geojson -o map.pdf
     """
     from seiscore.report.bulletin import catalogue_map
-    from seiscore.report.plots.figure import picture_format_of, require_matplotlib
+    from seiscore.report.plots.figure import check_picture_file
+    from seiscore.report.surroundings import read_surroundings
 
-    picture_format_of(output)
-    require_matplotlib()
+    check_picture_file(output)
     with DataFolder(data) as folder:
-        plot = catalogue_map(folder.catalog, query, _surroundings(title, stations, outlines, "UTC"), ellipses)
+        plot = catalogue_map(folder.catalog, query, read_surroundings(title, stations, outlines), ellipses)
     plot.save(output)
 
 
 @command.command()
-@_data
+@options.data_option
 @click.option("--event", "event_id", metavar="ID", help="Report one event: its id, or `last`.")
 @click.option("--day", metavar="DATE", help="Report a day: 2024-01-31, `today` or `yesterday`.")
 @click.option("--month", metavar="YYYY-MM", help="Report a month.")
@@ -165,11 +144,9 @@ def draw_map(
     type=click.Choice(["text", "html"], case_sensitive=False),
     help="[default: html for a file ending in .html, or else text]",
 )
-@click.option("--output", "-o", type=PATH, metavar="FILE", help="[default: standard output]")
+@options.output_option(help="[default: standard output]")
 @click.option("--timezone", default="UTC", show_default=True, metavar="ZONE", help="Such as Asia/Shanghai.")
-@_stations
-@_outline
-@_title
+@_surroundings_options
 @event_filters
 def report(
     data: Path,
@@ -196,7 +173,9 @@ def report(
     """
     from seiscore.report.bulletin import period_report, whole_period
     from seiscore.report.event_report import event_report
+    from seiscore.report.period import Period
     from seiscore.report.plots.figure import require_matplotlib
+    from seiscore.report.surroundings import read_surroundings
 
     window = None if query.start_ns is query.end_ns is None else "given"
     if sum(choice is not None for choice in (event_id, day, month, year, window)) > 1:
@@ -207,54 +186,19 @@ def report(
     report_format = report_format or ("html" if ending in (".html", ".htm") else "text")
     if report_format == "html":
         require_matplotlib()
-    surroundings = _surroundings(title, stations, outlines, timezone)
-    calendar = surroundings.calendar
-    period = (
-        _period(day, "day", calendar) or _period(month, "month", calendar) or _period(year, "year", calendar)
-    )
+    surroundings, period = read_surroundings(title, stations, outlines, timezone), None
+    named: dict[Length, str | None] = {"day": day, "month": month, "year": year}
+    for length, text in named.items():
+        with options.as_usage_error(partial(click.BadParameter, param_hint=f"--{length}")):
+            period = period if text is None else Period.named_or_recent(text, length, surroundings.calendar)
     with DataFolder(data) as folder:
         if event_id is not None:
             document = event_report(folder, stored_event(folder, event_id, query), surroundings)
         else:
-            period = period or whole_period(folder.catalog, query, calendar)
-            document = period_report(folder, period, surroundings, replace(query, start_ns=None, end_ns=None))
+            period = period or whole_period(folder.catalog, query, surroundings.calendar)
+            document = period_report(folder, period, surroundings, query)
     _write([document.render(report_format)], output)
 
 
-def _period(text: str | None, length: "Length", calendar: "Calendar") -> "Period | None":
-    from seiscore.report.period import Period
-
-    if text is None:
-        return None
-    if text in ("today", "yesterday"):
-        today = calendar.local(time.time_ns()).date()
-        return Period.containing(today - timedelta(days=text == "yesterday"), length, calendar)
-    try:
-        return Period.named(text, length, calendar)
-    except SeiscoreError as error:
-        raise click.BadParameter(str(error), param_hint=f"--{length}") from None
-
-
-def _surroundings(
-    title: str | None, stations: Path | None, outlines: Iterable[Path], zone: str
-) -> "Surroundings":
-    from seiscore.formats.stations.registry import read_stations
-    from seiscore.precursor.calendar import Calendar, find_zone
-    from seiscore.report.outlines import read_outlines
-    from seiscore.report.surroundings import Surroundings
-
-    drawn = [outline for path in outlines for outline in read_outlines(path)]
-    return Surroundings(
-        title, read_stations(stations) if stations else None, drawn, Calendar(find_zone(zone))
-    )
-
-
 def _write(pieces: Iterable[str], output: Path | None) -> None:
-    encoded = (piece.encode(errors="replace") for piece in pieces)
-    if output is None or str(output) == "-":
-        for piece in encoded:
-            sys.stdout.buffer.write(piece)
-    else:
-        # A printer or a pipe is written to, never replaced.
-        with output.open("wb") if output.exists() and not output.is_file() else replacing(output) as file:
-            file.writelines(encoded)
+    write_output((piece.encode(errors="replace") for piece in pieces), output)

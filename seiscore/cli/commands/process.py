@@ -1,18 +1,16 @@
 """`seiscore process`."""
 
 import logging
-from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
-from seiscore.cli.common.inputs import Inputs, input_options
+from seiscore.cli.common.inputs import input_options
 from seiscore.cli.common.network_options import network_options, report_events
 from seiscore.cli.common.options import DATA
-from seiscore.event import Event
 from seiscore.pipeline import Pipeline, ProcessingConfig
 from seiscore.pipeline.settings import read_settings
-from seiscore.waveform import Batch
+from seiscore.sources.input_set import Inputs
 
 log = logging.getLogger(__name__)
 
@@ -61,28 +59,16 @@ def command(
     processing = ProcessingConfig(settings=read_settings(config)).with_files(stations, model, delays)
     inputs = inputs.with_units(processing.inventory.units())
     if jobs or scheduler:
-        from seiscore.cli.commands.process_slices import process_slices
+        from seiscore.reprocess.run import sliced_run
 
-        process_slices(inputs, processing, jobs, scheduler, as_json, output, data)
+        with sliced_run(inputs, processing, jobs or 1, scheduler, data) as (run, events):
+            if not report_events(events, as_json, output):
+                log.info("no earthquakes found: %s", run.why_nothing)
         return
     pipeline = Pipeline(processing, live=inputs.reading.live)
     batches = inputs.read_or_warn("processing")
-    events = _stored(pipeline, batches, data) if data else pipeline.run(batches)
+    if data:
+        from seiscore.store.transfer import process_into
+    events = process_into(data, pipeline, batches) if data else pipeline.run(batches)
     if not report_events(events, as_json, output):
         log.info("no earthquakes found: %s", pipeline.why_nothing())
-
-
-def _stored(pipeline: Pipeline, batches: Iterator[Batch], path: Path) -> Iterator[Event]:
-    from seiscore.store.folder import DataFolder
-
-    with DataFolder(path, write=True) as folder:
-
-        def archived() -> Iterator[Batch]:
-            for batch in batches:
-                folder.archive.add(batch.blocks)
-                yield batch
-
-        for event in pipeline.run(archived()):
-            folder.catalog.add(event)
-            yield event
-        folder.cut_events()

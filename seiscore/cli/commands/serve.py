@@ -6,8 +6,7 @@ from pathlib import Path
 
 import click
 
-from seiscore.cli.common.options import DATA, PATH, verbose_option
-from seiscore.errors import SeiscoreError
+from seiscore.cli.common.options import DATA, as_usage_error, file_option, verbose_option
 from seiscore.serve.centre import Centre, Site
 from seiscore.serve.settings import ServeSettings, split_address
 from seiscore.store.folder import DataFolder
@@ -16,19 +15,17 @@ _DEFAULT_HTTP = "127.0.0.1:8080"
 
 
 def _check_address(_ctx: click.Context, _option: click.Parameter, text: str | None) -> str | None:
-    try:
-        if text is not None:
+    if text is not None:
+        with as_usage_error(click.BadParameter):
             split_address(text)
-    except SeiscoreError as error:
-        raise click.BadParameter(str(error)) from None
     return text
 
 
 @click.command("serve")
 @click.option("--data", type=DATA, metavar="DIR", help="The data folder.")
-@click.option("--stations", type=PATH, metavar="FILE", help="StationXML, FDSN text or CSV.")
-@click.option("--model", type=PATH, metavar="FILE", help="For relocating in the console.")
-@click.option("--delays", type=PATH, metavar="FILE", help="Station delays, for the same.")
+@file_option("--stations", help="StationXML, FDSN text or CSV.")
+@file_option("--model", help="For relocating in the console.")
+@file_option("--delays", help="Station delays, for the same.")
 @click.option(
     "--http",
     metavar="HOST:PORT",
@@ -37,7 +34,7 @@ def _check_address(_ctx: click.Context, _option: click.Parameter, text: str | No
 )
 @click.option("--seedlink", metavar="HOST:PORT", callback=_check_address, help="The usual port is 18000.")
 @click.option("--restrict", multiple=True, metavar="NET.STA", help="Needs a login; '*' is the whole hub.")
-@click.option("--config", type=PATH, metavar="FILE", help="A hub.toml, whose files and [serve] are used.")
+@file_option("--config", help="A hub.toml, whose files and [serve] are used.")
 @verbose_option
 def command(
     data: Path | None,

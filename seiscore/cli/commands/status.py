@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from seiscore.cli.common.options import DATA, PATH, json_option
-from seiscore.cli.common.output import Column, print_json, print_table
+from seiscore.cli.common.output import Column, print_json, print_records
 from seiscore.event import Record
 from seiscore.hub.control import ask
 from seiscore.hub.location import data_folder_of
@@ -43,7 +43,7 @@ def _readable(channel: Record) -> Record:
 def _table(columns: dict[str, Column], records: list[Record]) -> None:
     if records:
         print()
-        print_table(list(columns.values()), [[record[key] for key in columns] for record in records])
+        print_records(columns, records)
 
 
 def _paragraph(title: str, lines: list[str]) -> None:
@@ -64,8 +64,8 @@ def _show(status: Record) -> None:
     _paragraph("Problems", status["problems"])
     _table(_SOURCE_COLUMNS, status["sources"])
     _table(_CHANNEL_COLUMNS, list(map(_readable, status["channels"])))
-    if unheard := [one["station"] for one in status["stations"] if one["silent_s"] is None]:
-        _paragraph("Nothing yet from", [", ".join(unheard[at : at + 8]) for at in range(0, len(unheard), 8)])
+    if silent := [one["station"] for one in status["stations"] if one["silent_s"] is None]:
+        _paragraph("Nothing yet from", [", ".join(silent[at : at + 8]) for at in range(0, len(silent), 8)])
     for service in status["services"]:
         _paragraph(service["name"].capitalize(), service["lines"])
     waiting = f" ({status['alerts_waiting']} not delivered yet)" if status["alerts_waiting"] else ""

@@ -1,14 +1,13 @@
 """`seiscore user`."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 import click
 
-from seiscore.cli.common.options import PATH, json_option
+from seiscore.cli.common.options import PATH, json_option, stacked
 from seiscore.cli.common.output import Column, print_json, print_table
 from seiscore.errors import SeiscoreError
 from seiscore.hub.location import data_folder_of, names_a_hub
@@ -23,15 +22,20 @@ _data_option = click.option(
     metavar="DIR",
     help="The data folder, or a hub's folder. [default: here]",
 )
-_role_option = click.option(
-    "--role",
-    type=click.Choice(ROLES),
-    help="A reader reads and orders; an analyst also reviews; an admin also commands stations.",
+_user_options = stacked(
+    click.argument("name"),
+    click.option(
+        "--role",
+        type=click.Choice(ROLES),
+        help="A reader reads and orders; an analyst also reviews; an admin also commands stations.",
+    ),
+    click.option(
+        "--priority",
+        type=click.IntRange(1, 9),
+        help="For orders: 1 staff, 2 regional centres, 3 to 9 others.",
+    ),
+    click.option("--email", metavar="ADDRESS", help="Where fetched orders are announced."),
 )
-_priority_option = click.option(
-    "--priority", type=click.IntRange(1, 9), help="For orders: 1 staff, 2 regional centres, 3 to 9 others."
-)
-_email_option = click.option("--email", metavar="ADDRESS", help="Where fetched orders are announced.")
 
 
 def _folder(data: Path) -> Path:
@@ -43,10 +47,8 @@ def _folder(data: Path) -> Path:
     return data
 
 
-@contextmanager
-def _users(data: Path) -> Iterator[Users]:
-    with closing(Users(_folder(data))) as users:
-        yield users
+def _users(data: Path) -> closing[Users]:
+    return closing(Users(_folder(data)))
 
 
 def _read_password() -> str:
@@ -68,10 +70,7 @@ def command() -> None:
 
 
 @command.command("add")
-@click.argument("name")
-@_role_option
-@_priority_option
-@_email_option
+@_user_options
 @click.option("--token", is_flag=True, help="For a program: print a token, and set no password.")
 @_data_option
 def add(
@@ -97,10 +96,7 @@ def add(
 
 
 @command.command("change")
-@click.argument("name")
-@_role_option
-@_priority_option
-@_email_option
+@_user_options
 @click.option("--password", is_flag=True, help="Ask for a new password, and log the user's browsers out.")
 @_data_option
 def change(
@@ -117,10 +113,8 @@ def change(
     with _users(data) as users:
         old = users.require(name)
         new = replace(old, role=role or old.role, priority=priority or old.priority)
-        users.save(
-            new if email is None else replace(new, email=email or None),
-            _read_password() if password else None,
-        )
+        new = new if email is None else replace(new, email=email or None)
+        users.save(new, _read_password() if password else None)
 
 
 @command.command("list")
@@ -140,11 +134,9 @@ def list_users(as_json: bool, data: Path) -> None:
             print_json(user.to_json() | {"tokens": [token.to_json() for token in tokens]})
     elif listed:
         columns = [Column("name"), Column("role"), Column("priority", "d"), Column("email"), Column("tokens")]
-        labels = [
-            ", ".join(f"{one.id} {one.label}".strip() for one in tokens) or None for _, tokens in listed
-        ]
+        labels = (", ".join(f"{one.id} {one.label}".strip() for one in tokens) for _, tokens in listed)
         rows = zip(listed, labels, strict=True)
-        print_table(columns, ((*user.to_json().values(), label) for (user, _), label in rows))
+        print_table(columns, ((*user.to_json().values(), label or None) for (user, _), label in rows))
     else:
         click.echo("no users yet; add one with: seiscore user add NAME", err=True)
 

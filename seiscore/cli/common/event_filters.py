@@ -1,20 +1,16 @@
 """The options that choose events from the catalogue."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, get_args
 
 import click
 
-from seiscore.cli.common.options import TIME
-from seiscore.errors import SeiscoreError
-from seiscore.event import Cause, Event, Kind, Review
+from seiscore.cli.common.options import TIME, Handler, as_usage_error, stacked
+from seiscore.event import Cause, Kind, Review
 from seiscore.store.catalog.query import EventQuery
-from seiscore.store.folder import DataFolder
 
 _LATITUDE, _LONGITUDE = click.FloatRange(-90, 90), click.FloatRange(-180, 360)
-_OPTIONS = (
+_OPTIONS = stacked(
     click.option("--since", "--start", "start_ns", type=TIME, help="From this time on, such as 2024-01-31."),
     click.option("--until", "--end", "end_ns", type=TIME, help="Up to but not including this time."),
     click.option(
@@ -45,6 +41,7 @@ _OPTIONS = (
         help="Only events in this state of review.  [default: all but the rejected]",
     ),
 )
+_BOX = ("min_latitude", "max_latitude", "min_longitude", "max_longitude")
 _RANGES = (
     ("start_ns", "end_ns", "--since must be before --until"),
     ("min_latitude", "max_latitude", "--box takes SOUTH NORTH WEST EAST, but SOUTH is north of NORTH"),
@@ -53,38 +50,20 @@ _RANGES = (
 )
 
 
-def event_filters(command: Callable[..., None]) -> Callable[..., None]:
+def event_filters(command: Handler) -> Handler:
     """Add the options to a command, which gets them as one `query`."""
 
     @functools.wraps(command)
     def with_query(box: tuple[float, ...] | None, radius: tuple[float, ...] | None, **given: Any) -> None:
         fields = {name: given.pop(name) for name in EventQuery.__slots__ if name in given}
-        fields |= zip(
-            ("min_latitude", "max_latitude", "min_longitude", "max_longitude"), box or (), strict=False
-        )
+        fields |= zip(_BOX, box or (), strict=False)
         fields |= zip(("latitude", "longitude", "max_radius_km"), radius or (), strict=False)
         for low, high, complaint in _RANGES:
-            if (
-                None not in (fields.get(low), fields.get(high))
-                and fields[low] + (low == "start_ns") > fields[high]
-            ):
+            first, last = fields.get(low), fields.get(high)
+            if first is not None and last is not None and first + (low == "start_ns") > last:
                 raise click.UsageError(complaint)
-        try:
+        with as_usage_error():
             query = EventQuery(**fields)
-        except SeiscoreError as error:
-            raise click.UsageError(str(error)) from None
         command(query=query, **given)
 
-    return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_OPTIONS), with_query)
-
-
-def stored_event(folder: DataFolder, event_id: str, query: EventQuery | None = None) -> Event:
-    """The event with an id; `last` is the latest that the query selects."""
-    latest = folder.catalog.query(replace(query or EventQuery(), order="-time", limit=1))
-    event = next(latest, None) if event_id == "last" else folder.catalog.get(event_id)
-    if event is None:
-        raise SeiscoreError(
-            f"{folder.path} has no event {event_id[:80]!r}; `seiscore catalog list --data {folder.path}` "
-            "shows the ids"
-        )
-    return event
+    return _OPTIONS(with_query)

@@ -1,69 +1,23 @@
 """The arguments and options of every command that reads waveforms."""
 
 import functools
-import logging
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args
 
 import click
 
-from seiscore.cli.common.options import PATH, TIME
+from seiscore.cli.common.options import TIME, Handler, as_usage_error, file_option, stacked
 from seiscore.cli.common.output import progress
-from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.base import FormatOptions, SampleType
 from seiscore.formats.waveforms.registry import READABLE
-from seiscore.selection import EVERYTHING, Selection
-from seiscore.sources.inputs import Reading, read_inputs
+from seiscore.selection import Selection
+from seiscore.sources.input_set import Inputs
+from seiscore.sources.inputs import Reading
 from seiscore.times import EARLIEST_NS, LATEST_NS
-from seiscore.waveform import Batch
 
-log = logging.getLogger(__name__)
+units_option = file_option("--stations", help="Station file, to turn unit numbers into station codes.")
 
-
-@dataclass(frozen=True, slots=True)
-class Inputs:
-    """What the user said about the waveforms to read."""
-
-    names: tuple[str, ...]
-    options: FormatOptions
-    reading: Reading
-
-    def with_units(self, units: dict[int, str]) -> "Inputs":
-        """The same, knowing which station sends each unit number."""
-        return replace(self, options=replace(self.options, units=units))
-
-    def with_stations(self, path: Path | None) -> "Inputs":
-        """The same, with the unit numbers of a station file if there is one."""
-        if path is None:
-            return self
-        from seiscore.formats.stations.registry import read_stations
-
-        return self.with_units(read_stations(path).units())
-
-    def read(self, label: str = "reading") -> Iterator[Batch]:
-        """The waveforms in time order, with a progress bar on a terminal."""
-        with progress(label) as show:
-            yield from read_inputs(self.names, self.options, self.reading, show)
-
-    def read_or_warn(self, label: str = "reading") -> Iterator[Batch]:
-        """The same, for a command to which no samples are no error: it tells when none were selected."""
-        found = False
-        for batch in self.read(label):
-            found = found or bool(batch.blocks)
-            yield batch
-        if not found and self.reading.wanted.patterns:
-            log.warning("no samples fit --select; a pattern is NET.STA.LOC.CHA, such as '*.*.*.HHZ'")
-        elif not found and self.reading.wanted != EVERYTHING:
-            log.warning("no samples lie between --since and --until, which are UTC unless they have a zone")
-
-
-units_option = click.option(
-    "--stations", type=PATH, metavar="FILE", help="Station file, to turn unit numbers into station codes."
-)
-
-_PARAMETERS = (
+_OPTIONS = stacked(
     click.argument("names", metavar="INPUT...", nargs=-1, required=True),
     click.option(
         "--format",
@@ -97,24 +51,43 @@ def _split(text: str | None) -> tuple[str, ...]:
     return tuple(word.strip() for word in text.split(",")) if text else ()
 
 
-def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def input_options(command: Handler) -> Handler:
     """Give a command INPUT... and the options for reading, gathered in its parameter `inputs`."""
 
     @functools.wraps(command)
     def gather(**given: Any) -> Any:
         take = given.pop
-        try:
+        with as_usage_error():
             options = FormatOptions(
                 take("rate"), take("station"), _split(take("channels")), take("sample_type"), take("start")
             )
-        except SeiscoreError as error:
-            raise click.UsageError(str(error)) from None
         wanted = Selection(take("since"), take("until"), _split(",".join(take("select"))))
-        if wanted.end_ns <= wanted.start_ns:
-            raise click.UsageError("--until must be later than --since")
+        check_window(wanted.start_ns, wanted.end_ns)
         reading = Reading(take("format_name"), take("strict"), take("live"), wanted)
-        return command(inputs=Inputs(take("names"), options, reading), **given)
+        return command(inputs=Inputs(take("names"), options, reading, progress), **given)
 
-    for parameter in reversed(_PARAMETERS):
-        gather = parameter(gather)
-    return gather
+    return _OPTIONS(gather)
+
+
+def check_window(start_ns: int, end_ns: int) -> None:
+    """Refuse a window that holds no time."""
+    if end_ns <= start_ns:
+        raise click.UsageError("--until must be later than --since")
+
+
+def inputs_optional(command: click.Command) -> click.Command:
+    """Let a command that has `input_options` do without INPUT."""
+    for parameter in command.params:
+        if isinstance(parameter, click.Argument):
+            parameter.required, parameter.metavar = False, "[INPUT]..."
+    return command
+
+
+def check_source(inputs: Inputs, data: Path | None, both: bool = False) -> None:
+    """Refuse no source, two where `both` makes no sense, and a line that would never end."""
+    if not inputs.names and data is None:
+        raise click.UsageError("give files or folders to read, or --data DIR for an archive")
+    if inputs.names and data is not None and not both:
+        raise click.UsageError("give either files to read or --data DIR, not both")
+    if any("://" in name for name in inputs.names):
+        raise click.UsageError("a live line has no end; record it with `seiscore run` and give --data DIR")

@@ -1,45 +1,25 @@
 """The options that describe a network, and those that say how its events are printed."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TypeVar
 
-import click
-
-from seiscore.cli.common.options import PATH, config_option, json_option, verbose_option
+from seiscore.cli.common import options
 from seiscore.cli.common.output import EVENT_COLUMNS, RowPrinter, event_row, print_json
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
 
-_Command = TypeVar("_Command", bound=Callable[..., None])
-
-_OPTIONS = (
-    click.option(
-        "--stations", required=True, type=PATH, metavar="FILE", help="StationXML, FDSN text or CSV."
+network_options = options.stacked(
+    options.file_option("--stations", required=True, help="StationXML, FDSN text or CSV."),
+    options.file_option("--model", help="CSV depth_km,vp,vs. [default: an average crust]"),
+    options.file_option("--delays", help="Station delays, subtracted from the picks."),
+    options.config_option,
+    options.json_option,
+    options.output_option(
+        help="Also write the events to a file: .xml (QuakeML), .csv, .picks.csv, .geojson, .txt, .pha."
     ),
-    click.option(
-        "--model", type=PATH, metavar="FILE", help="CSV depth_km,vp,vs. [default: an average crust]"
-    ),
-    click.option("--delays", type=PATH, metavar="FILE", help="Station delays, subtracted from the picks."),
-    config_option,
-    json_option,
-    click.option(
-        "--output",
-        "-o",
-        type=PATH,
-        metavar="FILE",
-        help="Also write the events to a file: .xml (QuakeML), .csv, .picks.csv, .geojson, .txt, .pha.",
-    ),
-    verbose_option,
+    options.verbose_option,
 )
-
-
-def network_options(command: _Command) -> _Command:
-    """Adds stations, model, delays, config, as_json and output."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def report_events(events: Iterable[Event], as_json: bool, output: Path | None) -> int:
@@ -60,9 +40,7 @@ def report_events(events: Iterable[Event], as_json: bool, output: Path | None) -
                 yield event
 
     if output is None:
-        for _ in printed():
-            pass
-        return count
+        return sum(1 for _ in printed())
 
     from seiscore.formats.events.registry import event_format_for, export_events
 

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import click
@@ -51,6 +52,32 @@ def print_table(columns: Sequence[Column], rows: Iterable[Sequence[object]]) -> 
         print(_line(columns, cells, widths))
 
 
+def print_records(columns: Mapping[str, Column], records: Iterable[Mapping[str, Any]]) -> None:
+    """Print some fields of JSON objects as a table."""
+    print_table(list(columns.values()), ([record[name] for name in columns] for record in records))
+
+
+def print_rows(columns: Sequence[Column], rows: Iterable[Sequence[object]], as_json: bool) -> None:
+    """Print a table, or JSON Lines whose fields are named by the titles."""
+    if as_json:
+        for row in rows:
+            print_json({column.title: value for column, value in zip(columns, row, strict=True)})
+    else:
+        print_table(columns, rows)
+
+
+def write_output(parts: Iterable[bytes], output: Path | None) -> None:
+    """Write to standard output, or to a file that appears only when it is whole."""
+    from seiscore.store.disk import replacing
+
+    if output is None or output == Path("-"):
+        sys.stdout.buffer.writelines(parts)
+    else:
+        # A printer or a named pipe is written to, never replaced.
+        with output.open("wb") if output.exists() and not output.is_file() else replacing(output) as file:
+            file.writelines(parts)
+
+
 class RowPrinter:
     """Prints a table row by row, as the rows become known; the titles come with the first."""
 
@@ -86,8 +113,8 @@ EVENT_COLUMNS = (
 )
 
 
-def event_row(event: Event) -> tuple[object, ...]:
-    """An event's cells under `EVENT_COLUMNS`."""
+def event_row(event: Event, picks: int | None = None) -> tuple[object, ...]:
+    """An event's cells under `EVENT_COLUMNS`. `picks` counts those of an event that was read without them."""
     notes: list[str] = [
         word
         for word in (event.stage, event.review, event.cause)
@@ -104,7 +131,7 @@ def event_row(event: Event) -> tuple[object, ...]:
         event.depth_km,
         event.magnitude,
         event.magnitude_type,
-        len(event.arrivals),
+        len(event.arrivals) if picks is None else picks,
         event.rms_s,
         event.gap_deg,
         event.horizontal_error_km,

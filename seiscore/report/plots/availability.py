@@ -1,21 +1,15 @@
 """How much of a period each station recorded."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from seiscore.network.stations import Inventory, epoch_span
 from seiscore.precursor.calendar import Calendar
-from seiscore.report.plots.figure import GREEN, Plot, printable
+from seiscore.report.plots.figure import GREEN, Figure, Plot, printable
 from seiscore.report.plots.symbols import set_time_axis
 from seiscore.spans import Span, covered_ns, half_sample_ns
 from seiscore.times import DAY_NS
 from seiscore.waveform import station_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,48 +1,31 @@
 """A calibration as a picture: the record with its fit, and the response beside the nominal one."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore.calibrate.result import Calibration
-from seiscore.report.plots.figure import BLUE, GREY, INK, RED, Plot, printable
+from seiscore.calibrate.result import Calibration, Pendulum
+from seiscore.calibrate.verdict import Expected
+from seiscore.network.stations import Inventory
+from seiscore.report.plots.figure import BLUE, GREY, INK, RED, Axes, Figure, Plot, printable
 from seiscore.times import SECOND_NS, format_time
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-Curve = Callable[[NDArray[np.float64]], NDArray[Any]]
 
 _MAX_POINTS = 20_000
 
 
-@dataclass(frozen=True, slots=True)
-class Panel:
-    """One channel's row in the picture."""
+def calibration_plot(results: Sequence[Calibration], inventory: Inventory, nominal: Expected) -> Plot:
+    """One row for each channel. Its nominal response is the station file's, or else the one given."""
 
-    calibration: Calibration
-    nominal: Curve | None = None
-    """The response to ground velocity that the sensor should have, by frequency."""
-    nominal_is_absolute: bool = False
-    """Whether that is in counts per m/s. If not, only its shape is compared."""
-
-
-def calibration_plot(panels: Sequence[Panel]) -> Plot:
-    """One row for each channel."""
-
-    def draw(figure: "Figure") -> None:
-        for row, panel in zip(figure.subfigures(len(panels), 1, squeeze=False)[:, 0], panels, strict=True):
-            result = panel.calibration
+    def draw(figure: Figure) -> None:
+        for row, result in zip(figure.subfigures(len(results), 1, squeeze=False)[:, 0], results, strict=True):
             layout = [["record", "amplitude"], ["residual", "phase"]]
             if not result.stretches:
                 layout = [["amplitude", "coherence"], ["phase", "coherence"]]
             axes = row.subplot_mosaic(layout)
             row.suptitle(printable(_title(result)))
-            _draw_response(axes["amplitude"], axes["phase"], panel)
+            _draw_response(axes["amplitude"], axes["phase"], result, inventory, nominal)
             if result.stretches:
                 _draw_record(axes["record"], axes["residual"], result)
             else:
@@ -51,7 +34,7 @@ def calibration_plot(panels: Sequence[Panel]) -> Plot:
                 )
                 axes["coherence"].set(xlabel="frequency (Hz)", ylabel="coherence with the reference")
 
-    return Plot(draw, 11.0, 5.5 * len(panels))
+    return Plot(draw, 11.0, 5.5 * len(results))
 
 
 def _title(result: Calibration) -> str:
@@ -64,7 +47,7 @@ def _title(result: Calibration) -> str:
     return title
 
 
-def _draw_record(record: "Axes", residual: "Axes", result: Calibration) -> None:
+def _draw_record(record: Axes, residual: Axes, result: Calibration) -> None:
     for index, part in enumerate(result.stretches):
         times_s = (part.start_ns - result.start_ns) / SECOND_NS + np.arange(len(part.recorded)) / part.rate_hz
         hidden = "_" if index else ""
@@ -86,13 +69,12 @@ def _thinned(times_s: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any],
     return np.repeat(times_s[starts], 2), extremes.ravel()
 
 
-def _draw_response(amplitude: "Axes", phase: "Axes", panel: Panel) -> None:
-    result, fitted = panel.calibration, panel.calibration.pendulum
-    measured = result.measured
-    known_hz = [
-        *measured.frequencies_hz,
-        *([0.3 / fitted.free_period_s, 3 / fitted.free_period_s] if fitted else []),
-    ]
+def _draw_response(
+    amplitude: Axes, phase: Axes, result: Calibration, inventory: Inventory, given: Expected
+) -> None:
+    fitted, measured = result.pendulum, result.measured
+    corner_hz = [0.3 / fitted.free_period_s, 3 / fitted.free_period_s] if fitted else []
+    known_hz = [*measured.frequencies_hz, *corner_hz]
     at_hz = np.geomspace(min(known_hz) / 1.3, max(known_hz) * 1.1, 300)
     absolute = result.sensitivity is not None or not result.stretches
     scale = result.sensitivity / fitted.gain if fitted and result.sensitivity else 1.0
@@ -104,12 +86,15 @@ def _draw_response(amplitude: "Axes", phase: "Axes", panel: Panel) -> None:
         degrees = (np.angle(values, deg=True) - turned + 180) % 360 + turned - 180
         phase.semilogx(frequencies_hz, degrees, style, color=colour, markersize=4)
 
-    if panel.nominal:
-        nominal, label = panel.nominal(at_hz), "nominal"
-        if not (absolute and panel.nominal_is_absolute):
+    stated = inventory.response(result.channel, result.start_ns)
+    in_counts = stated.evaluate if stated and stated.stages and stated.is_motion else None
+    shape = Pendulum(given.free_period_s, given.damping or 0.707, 1.0) if given.free_period_s else None
+    if curve := in_counts or (shape.velocity_response if shape else None):
+        nominal, label = curve(at_hz), "nominal"
+        if not (absolute and in_counts):  # only the shapes can be compared
             level_hz = np.array([5 / fitted.free_period_s]) if fitted else measured.frequencies_hz
             level = fitted.velocity_response(level_hz) if fitted else measured.values
-            nominal = nominal * abs(scale) * np.median(np.abs(level / panel.nominal(level_hz)))
+            nominal = nominal * abs(scale) * np.median(np.abs(level / curve(level_hz)))
             label = "nominal, at the measured level"
         draw(at_hz, nominal, "--", GREY, label)
     draw(measured.frequencies_hz, scale * measured.values, "o", BLUE, "measured")

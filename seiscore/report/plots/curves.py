@@ -1,11 +1,8 @@
 """Slow channels over time, with their excursions and the catalogue's earthquakes."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +14,13 @@ from seiscore.event import Event
 from seiscore.precursor.calendar import Calendar
 from seiscore.precursor.excursions import Excursion, find_excursions
 from seiscore.precursor.settings import SlowChannel
-from seiscore.report.plots.figure import BLUE, GREY, ORANGE, RED, Plot, printable
+from seiscore.report.plots.figure import BLUE, GREY, ORANGE, RED, Axes, Figure, Plot, printable
 from seiscore.report.plots.seismicity import draw_counts, draw_magnitudes
 from seiscore.report.plots.symbols import column, set_time_axis, thin, to_axis_time
-from seiscore.times import DAY_NS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from seiscore.report.readings import SlowInputs
+from seiscore.store.catalog.query import EventQuery
+from seiscore.store.folder import DataFolder
+from seiscore.times import DAY_NS, EARLIEST_NS, LATEST_NS, MINUTE_NS
 
 MOST_CURVES = 12
 _MARKED_EVENTS = 10
@@ -60,12 +56,11 @@ def collect_curves(readings: Iterable[Series], describe: Callable[[str], SlowCha
     """Each channel's curve and excursions, in one pass over the readings."""
     curves: dict[str, Curve] = {}
 
-    def tapped() -> Iterator[Series]:
+    def collected() -> Iterator[Series]:
         for series in readings:
             if len(series.values):
-                curves.setdefault(series.channel, Curve(series.channel, describe(series.channel))).extend(
-                    series
-                )
+                curve = curves.setdefault(series.channel, Curve(series.channel, describe(series.channel)))
+                curve.extend(series)
                 yield series
             if len(curves) > MOST_CURVES:
                 some = ", ".join(list(curves)[:3])
@@ -73,15 +68,29 @@ def collect_curves(readings: Iterable[Series], describe: Callable[[str], SlowCha
                     f"a plot holds {MOST_CURVES} channels; choose among {some}... with --select"
                 )
 
-    for excursion in find_excursions(tapped(), describe).excursions:
+    for excursion in find_excursions(collected(), describe).excursions:
         curves[excursion.channel].excursions.append(excursion)
     return list(curves.values())
 
 
-def time_range(curves: Sequence[Curve]) -> tuple[int, int]:
-    """From the first reading to just after the last."""
-    start_ns = min(int(curve.times_ns[0]) for curve in curves)
-    return start_ns, max(start_ns + DAY_NS // 1440, *(int(curve.times_ns[-1]) + 1000 for curve in curves))
+def readings_plot(
+    slow: SlowInputs,
+    describe: Callable[[str], SlowChannel],
+    earthquakes: bool = False,
+    min_magnitude: float | None = None,
+    title: str | None = None,
+) -> Plot:
+    """The selected time, or that of the readings. `earthquakes` adds the data folder's near ones."""
+    curves, events = collect_curves(slow.read(), describe), None
+    first_ns = min(int(curve.times_ns[0]) for curve in curves)
+    last_ns = max(first_ns + MINUTE_NS, *(int(curve.times_ns[-1]) + 1000 for curve in curves))
+    start_ns = first_ns if slow.selection.start_ns == EARLIEST_NS else slow.selection.start_ns
+    end_ns = last_ns if slow.selection.end_ns == LATEST_NS else slow.selection.end_ns
+    if earthquakes and slow.data:
+        query = EventQuery(start_ns, end_ns, min_magnitude=min_magnitude, cause="earthquake")
+        with DataFolder(slow.data) as folder:
+            events = [one for one in folder.catalog.query(query, with_picks=False) if one.kind != "distant"]
+    return curves_plot(curves, (start_ns, end_ns), slow.selection.settings.calendar, events, title)
 
 
 def curves_plot(

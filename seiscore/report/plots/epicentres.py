@@ -1,27 +1,21 @@
 """The epicentre map, and the depth section that goes with it."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from seiscore.dsp.spectra import Floats
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
+from seiscore.network.projection import Plane
 from seiscore.network.stations import Station
 from seiscore.report.outlines import Outline
-from seiscore.report.plots.figure import BLUE, GREY, INK, RED, Plot, printable
-from seiscore.report.plots.map_axes import Frame, Projection
+from seiscore.report.plots.figure import BLUE, GREY, INK, RED, Artist, Axes, Figure, Plot, printable
+from seiscore.report.plots.map_axes import Frame
 from seiscore.report.plots.symbols import Circles, column
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MOST_ELLIPSES = 200
 """With more events on a map than this, error ellipses would hide them."""
@@ -64,16 +58,14 @@ def epicentre_map(content: MapContent) -> Plot:
         axes.set_title(textwrap.fill(printable(content.title), 68), fontweight="bold")
         names = _draw_outlines(axes, frame, content.outlines)
         keys = _draw_events(figure, axes, frame, events) if events else []
-        notes = ([] if events or beyond else ["no epicentres"]) + [f"{beyond:,} beyond the frame"] * bool(
-            beyond
-        )
+        notes = [f"{beyond:,} beyond the frame"] if beyond else [] if events else ["no epicentres"]
         if content.ellipses or (content.ellipses is None and len(events) <= MOST_ELLIPSES):
             fitting = [event for event in events if (event.horizontal_error_km or 0) < frame.half_width_km]
             keys += _draw_ellipses(axes, frame, fitting)
             if vague := len(events) - len(fitting):
                 notes.append(f"{vague:,} with an error ellipse wider than the map")
         if content.stations:
-            points = frame.projection.to_km(*_places(content.stations))
+            points = frame.plane.to_km(*_places(content.stations))
             keys += axes.plot(*points, label="station", zorder=5, gid="stations", **_STATION)
             names = [(s.code, x, y, INK) for s, x, y in zip(content.stations, *points, strict=True)] + names
         _draw_names(axes, frame, names)
@@ -92,9 +84,9 @@ def depth_section(content: MapContent) -> Plot | None:
     events = [event for event in events if event.depth_km is not None]
     if not events:
         return None
-    points = frame.projection.to_km(*_places(events))
+    points = frame.plane.to_km(*_places(events))
     points -= np.median(points, axis=1, keepdims=True)
-    near = points[:, np.hypot(*points) <= np.percentile(np.hypot(*points), 90)]  # strays must not turn it
+    near = points[:, np.hypot(*points) <= np.percentile(np.hypot(*points), 90)]  # outliers must not turn it
     east, north = np.linalg.eigh(np.cov(near))[1][:, -1] if near.shape[1] > 2 else (1.0, 0.0)
     azimuth = round(np.degrees(np.arctan2(east, north))) % 180
     along = np.sin(np.radians(azimuth)) * points[0] + np.cos(np.radians(azimuth)) * points[1]
@@ -114,13 +106,8 @@ def depth_section(content: MapContent) -> Plot | None:
             axes.errorbar(along, depths, errors, fmt="none", ecolor=GREY, elinewidth=0.5, zorder=2)
         for chosen, colour, label in ((~fixed, BLUE, None), (fixed, "white", "depth fixed")):
             if chosen.any():
-                axes.scatter(
-                    along[chosen],
-                    depths[chosen],
-                    color=colour,
-                    label=label,
-                    **circles.style(magnitudes[chosen]),
-                )
+                style = circles.style(magnitudes[chosen])
+                axes.scatter(along[chosen], depths[chosen], color=colour, label=label, **style)
         if fixed.any():
             axes.legend(loc="lower right")
         middle = (along.min() + along.max()) / 2
@@ -147,17 +134,17 @@ def _framed(content: MapContent) -> tuple[Frame, list[Event], int]:
         event for event in content.events if event.latitude is not None and event.longitude is not None
     ]
     frame = content.frame or _default_frame(located, content.stations)
-    inside = frame.holds(frame.projection.to_km(*_places(located)))
+    inside = frame.holds(frame.plane.to_km(*_places(located)))
     return frame, [event for event, held in zip(located, inside, strict=True) if held], int((~inside).sum())
 
 
 def _default_frame(events: Sequence[Event], stations: Sequence[Station]) -> Frame:
-    """Frames all stations and all events but a few far strays, which would shrink the rest to a dot."""
+    """Frames all stations and all events but a few far outliers, which would shrink the rest to a dot."""
     events = [event for event in events if event.kind != "distant"] or ([] if stations else events)
     if not events and not stations:
         raise SeiscoreError("nothing to map: no event has an epicentre; widen the filters or give --stations")
     places = np.hstack([_places(events), _places(stations)])
-    distances = np.hypot(*Projection.amid(*_places(stations or events)).to_km(*places))
+    distances = np.hypot(*Plane.amid(*_places(stations or events)).to_km(*places))
     bulk = np.percentile(distances[: len(events)], 85, method="lower") if events else 0.0
     reach = max(2 * bulk, 2 * distances[len(events) :].max()) if stations else max(5 * bulk, 50.0)
     latitudes, longitudes = places[:, distances <= reach + 0.001]
@@ -171,7 +158,7 @@ def _draw_events(figure: Figure, axes: Axes, frame: Frame, events: Sequence[Even
     circles = Circles.fitting(magnitudes)
     # Among few, small circles go on top so that none is hidden; in a crowd, the large ones must show.
     order = np.argsort(np.nan_to_num(magnitudes, nan=-9) * (-1 if len(events) <= MOST_ELLIPSES else 1))
-    x, y = frame.projection.to_km(*_places(events))[:, order]
+    x, y = frame.plane.to_km(*_places(events))[:, order]
     style = circles.style(magnitudes[order])
     style["gid"] = "epicentres"
     known = depths[np.isfinite(depths)]
@@ -183,7 +170,7 @@ def _draw_events(figure: Figure, axes: Axes, frame: Frame, events: Sequence[Even
     else:
         from matplotlib import colormaps
 
-        # A stray depth must not use up the colours.
+        # An outlying depth must not use up the colours.
         lower, upper = np.percentile(known, [15, 85])
         low, high = np.clip([2 * lower - upper, 2 * upper - lower], known.min(), known.max())
         low, high = (low, high) if high > low else (known.min(), known.max())
@@ -208,8 +195,8 @@ def _draw_ellipses(axes: Axes, frame: Frame, events: Sequence[Event]) -> list[Ar
     if not events:
         return []
     latitudes, longitudes = _places(events)
-    centres = frame.projection.to_km(latitudes, longitudes)
-    northward = frame.projection.to_km(np.minimum(latitudes + 0.001, 90), longitudes) - centres
+    centres = frame.plane.to_km(latitudes, longitudes)
+    northward = frame.plane.to_km(np.minimum(latitudes + 0.001, 90), longitudes) - centres
     azimuths = np.arctan2(*northward) + np.radians(np.nan_to_num(column(events, "ellipse_azimuth_deg")))
     major, minor = column(events, "horizontal_error_km"), column(events, "ellipse_minor_km")
     turn = np.linspace(0, 2 * np.pi, 49)[:, np.newaxis]
@@ -233,7 +220,7 @@ def _draw_outlines(axes: Axes, frame: Frame, outlines: Sequence[Outline]) -> lis
 
     names, lines, areas = [], [], []
     for outline in outlines:
-        parts = [frame.projection.to_km(part[:, 1], part[:, 0]) for part in outline.parts]
+        parts = [frame.plane.to_km(part[:, 1], part[:, 0]) for part in outline.parts]
         if np.hypot(*parts[0]).min() > 10_000:  # the far side of the globe is smeared around the map
             continue
         if outline.shape == "point":

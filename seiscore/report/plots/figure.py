@@ -1,7 +1,5 @@
 """The one way to draw: the house style, and turning a drawing into a file. Only here is matplotlib loaded."""
 
-from __future__ import annotations
-
 import io
 import math
 import threading
@@ -14,8 +12,12 @@ from typing import TYPE_CHECKING, Any
 from seiscore.errors import SeiscoreError, missing_extra
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist as Artist
+    from matplotlib.axes import Axes as Axes
     from matplotlib.axis import Axis
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Figure
+else:
+    Artist = Axes = Axis = Figure = Any  # for the plots' annotations, which must not load matplotlib
 
 PICTURE_FORMATS = ("png", "svg", "pdf")
 INK = "#1f2933"
@@ -72,7 +74,7 @@ class Plot:
     width_in: float = 8.0
     height_in: float = 5.0
 
-    def render(self, picture_format: str = "png", dpi: int = 150) -> bytes:
+    def render(self, picture_format: str = "png") -> bytes:
         """The picture as the bytes of a PNG, SVG or PDF file."""
         require_matplotlib()
         from matplotlib import font_manager, style
@@ -88,12 +90,12 @@ class Plot:
             for axes in figure.axes:
                 _label_without_markup(axes.xaxis)
                 _label_without_markup(axes.yaxis)
-            figure.savefig(output, format=picture_format, dpi=dpi, metadata=_NO_DATE[picture_format])
+            figure.savefig(output, format=picture_format, dpi=150, metadata=_NO_DATE[picture_format])
         return output.getvalue()
 
     def save(self, path: Path) -> None:
         """Write the picture in the format that the file's ending names."""
-        path.write_bytes(self.render(picture_format_of(path)))
+        path.write_bytes(self.render(check_picture_file(path)))
 
 
 def require_matplotlib() -> None:
@@ -104,11 +106,12 @@ def require_matplotlib() -> None:
         raise missing_extra("matplotlib", "plot") from None
 
 
-def picture_format_of(path: Path) -> str:
-    """The format that a file's ending names."""
+def check_picture_file(path: Path) -> str:
+    """The format that a file's ending names, if it can be drawn. Call it before any long work."""
     ending = path.suffix.lower().lstrip(".")
     if ending not in PICTURE_FORMATS:
         raise SeiscoreError(f"{path}: cannot tell the picture format; end the name in .png, .svg or .pdf")
+    require_matplotlib()
     return ending
 
 

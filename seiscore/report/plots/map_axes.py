@@ -1,80 +1,44 @@
-"""The map's plane: kilometres east and north of a centre, true in distance and direction from there."""
-
-from __future__ import annotations
+"""A map's frame: the part of the globe that it shows, its meridians and parallels, and its scale bar."""
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from seiscore.dsp.spectra import Floats
-from seiscore.network.geodesy import destination, distance_azimuth
-from seiscore.report.plots.figure import FAINT, INK
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from seiscore.network.projection import Plane
+from seiscore.report.plots.figure import FAINT, INK, Axes
 
 _HALF_THE_GLOBE_KM = 10_000.0
 
 
 @dataclass(frozen=True, slots=True)
-class Projection:
-    """The azimuthal equidistant projection, which minds neither longitude 180° nor a pole."""
-
-    latitude: float
-    longitude: float
-
-    @staticmethod
-    def amid(latitudes: Floats, longitudes: Floats) -> Projection:
-        """Centred on the bulk of some places."""
-        lat, lon = np.radians(latitudes), np.radians(longitudes)
-        x, y, z = np.median([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
-        return Projection(math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x)))
-
-    def to_km(self, latitudes: ArrayLike, longitudes: ArrayLike) -> Floats:
-        """Two rows: east and north."""
-        km, azimuth = distance_azimuth(
-            self.latitude, self.longitude, np.asarray(latitudes, float), np.asarray(longitudes, float)
-        )
-        return np.array([km * np.sin(np.radians(azimuth)), km * np.cos(np.radians(azimuth))])
-
-    def to_degrees(self, east_km: float, north_km: float) -> tuple[float, float]:
-        """Latitude, and the longitude that is within 180° of the centre's."""
-        azimuth = math.degrees(math.atan2(east_km, north_km))
-        latitude, longitude = destination(
-            self.latitude, self.longitude, azimuth, math.hypot(east_km, north_km)
-        )
-        return float(latitude), self.longitude + (float(longitude) - self.longitude + 180) % 360 - 180
-
-
-@dataclass(frozen=True, slots=True)
 class Frame:
-    """The part of the globe that a map shows, with the projection's centre in its middle."""
+    """The part of the globe that a map shows, with the plane's centre in its middle."""
 
-    projection: Projection
+    plane: Plane
     half_width_km: float
     half_height_km: float
 
     @staticmethod
-    def around(latitudes: Floats, longitudes: Floats, margin: float = 0.16) -> Frame:
+    def around(latitudes: Floats, longitudes: Floats, margin: float = 0.16) -> "Frame":
         """A frame that holds some places, and is neither a sliver nor a speck."""
-        rough = Projection.amid(latitudes, longitudes)
+        rough = Plane.amid(latitudes, longitudes)
         points = rough.to_km(latitudes, longitudes)
-        projection = Projection(*rough.to_degrees(*(points.min(axis=1) + points.max(axis=1)) / 2))
-        reach = np.abs(projection.to_km(latitudes, longitudes)).max(axis=1)
+        plane = Plane(*rough.place_unwrapped(*(points.min(axis=1) + points.max(axis=1)) / 2))
+        reach = np.abs(plane.to_km(latitudes, longitudes)).max(axis=1)
         width, height = reach + margin * reach.max() if reach.max() > 0.02 else (5.0, 5.0)
-        return Frame(projection, max(width, height * 0.9), max(height, width * 0.6))
+        return Frame(plane, max(width, height * 0.9), max(height, width * 0.6))
 
     @staticmethod
-    def of_circle(latitude: float, longitude: float, radius_km: float) -> Frame:
+    def of_circle(latitude: float, longitude: float, radius_km: float) -> "Frame":
         """The square around a circle."""
         reach_km = min(1.05 * radius_km, _HALF_THE_GLOBE_KM)
-        return Frame(Projection(latitude, longitude), reach_km, reach_km)
+        return Frame(Plane(latitude, longitude), reach_km, reach_km)
 
     @staticmethod
-    def of_box(south: float, north: float, west: float, east: float) -> Frame:
+    def of_box(south: float, north: float, west: float, east: float) -> "Frame":
         """A frame around a box, which runs east from `west`, across longitude 180° if need be."""
         grid = np.meshgrid(np.linspace(south, north, 5), np.linspace(west, east + 360 * (east < west), 5))
         return Frame.around(grid[0].ravel(), grid[1].ravel(), margin=0.02)
@@ -90,20 +54,20 @@ class Frame:
         axes.set(xlim=(-width, width), ylim=(-height, height), aspect="equal", autoscale_on=False)
         axes.grid(False)
         steps = np.linspace(-1, 1, 7)
-        places = np.array([self.projection.to_degrees(x * width, y * height) for x in steps for y in steps])
+        places = np.array([self.plane.place_unwrapped(x * width, y * height) for x in steps for y in steps])
         (south, west), (north, east) = places.min(axis=0), places.max(axis=0)
         if east - west > 180:  # a pole is on the map
             west, east = -180, 179.9
-            south, north = (south, 90) if self.projection.latitude > 0 else (-90, north)
+            south, north = (south, 90) if self.plane.latitude > 0 else (-90, north)
         ticks: dict[float, str] = {}
         for latitude in _round_values(south, north):
-            x, y = self.projection.to_km(np.full(200, latitude), np.linspace(west, east, 200))
+            x, y = self.plane.to_km(np.full(200, latitude), np.linspace(west, east, 200))
             axes.plot(x, y, color=FAINT, linewidth=0.5, zorder=0.8)
             ticks |= dict.fromkeys(_crossing(x, y, -width, height), _degrees(latitude, "NS"))
         axes.set_yticks(list(ticks), list(ticks.values()))
         ticks = {}
         for longitude in _round_values(west, east):
-            x, y = self.projection.to_km(np.linspace(south, north, 200), np.full(200, longitude))
+            x, y = self.plane.to_km(np.linspace(south, north, 200), np.full(200, longitude))
             axes.plot(x, y, color=FAINT, linewidth=0.5, zorder=0.8)
             label = _degrees((longitude + 180) % 360 - 180, "EW")
             ticks |= dict.fromkeys(_crossing(y, x, -height, width), label)

@@ -1,22 +1,15 @@
 """An event's seismograms in order of distance, with its picks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from seiscore.dsp.iir import butterworth, filter_samples
 from seiscore.event import Arrival, Event
-from seiscore.report.plots.figure import BLUE, INK, RED, Plot, printable
+from seiscore.report.plots.figure import BLUE, INK, RED, Axes, Figure, Plot, printable
 from seiscore.report.plots.symbols import thin
 from seiscore.times import SECOND_NS, to_ns
 from seiscore.waveform import Block, orientation_of, sensor_of, station_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MOST_STATIONS = 40
 HIGH_PASS_HZ = {"local": 2.0, "regional": 1.0, "distant": 0.5}
@@ -70,15 +63,12 @@ def record_section(event: Event, blocks: Iterable[Block]) -> Plot | None:
                 _draw_trace(axes, traces[channel], row, colour, event.time_ns)
             for arrival in arrivals:
                 at = (arrival.pick.time_ns - event.time_ns) / SECOND_NS
-                colour, style = (
-                    BLUE if arrival.pick.phase == "P" else RED,
-                    "-" if arrival.used_weight else ":",
-                )
+                colour = BLUE if arrival.pick.phase == "P" else RED
+                style = "-" if arrival.used_weight else ":"
                 axes.plot([at, at], [row - 0.42, row + 0.42], style, color=colour, linewidth=1.4, gid="pick")
             distance_km = None if event.kind == "distant" else arrivals[0].distance_km
-            labels.append(
-                printable(arrivals[0].pick.station) + (f"  {distance_km:.1f} km" if distance_km else "")
-            )
+            distance = f"  {distance_km:.1f} km" if distance_km else ""
+            labels.append(printable(arrivals[0].pick.station) + distance)
         axes.set_yticks(range(len(rows)), labels, fontsize=8)
         axes.grid(False, axis="y")
         axes.set_xlim((start_ns - event.time_ns) / SECOND_NS, (end_ns - event.time_ns) / SECOND_NS)

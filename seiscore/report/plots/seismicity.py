@@ -1,10 +1,7 @@
 """Plots of a catalogue over time and magnitude."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from datetime import date
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +9,9 @@ from numpy.typing import NDArray
 from seiscore.event import Event
 from seiscore.precursor.calendar import Calendar
 from seiscore.report.magnitudes import FEWEST_FOR_B_VALUE, count_by_magnitude, estimate_b_value
-from seiscore.report.plots.figure import BLUE, GREY, INK, RED, SKY, Plot
+from seiscore.report.plots.figure import BLUE, GREY, INK, RED, SKY, Axes, Figure, Plot
 from seiscore.report.plots.symbols import Circles, column, set_time_axis, to_axis_time
 from seiscore.times import DAY_NS, HOUR_NS, MINUTE_NS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def timeline(events: Sequence[Event], start_ns: int, end_ns: int, calendar: Calendar) -> Plot:

@@ -1,9 +1,6 @@
 """Plots of spectra, spectrograms, and station noise against Peterson's models."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,14 +8,10 @@ from seiscore.dsp.noise_models import SHORTEST_PERIOD_S, noise_models_db
 from seiscore.dsp.spectra import Floats, smooth_by_octaves
 from seiscore.errors import SeiscoreError
 from seiscore.precursor.calendar import Calendar
-from seiscore.report.plots.figure import COLOURS, GREY, Plot, printable
+from seiscore.report.plots.figure import COLOURS, GREY, Axes, Figure, Plot, printable
 from seiscore.report.plots.symbols import set_time_axis, to_axis_time
 from seiscore.report.spectra import Spectrum
 from seiscore.times import SECOND_NS, format_time
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MOST_CURVES = 18
 MOST_SPECTROGRAMS = 6

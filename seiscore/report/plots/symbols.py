@@ -1,10 +1,8 @@
 """What plots share: events as columns, their circles, the time axis, and long curves made short."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,11 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from seiscore.dsp.spectra import Floats
 from seiscore.event import Event
 from seiscore.precursor.calendar import Calendar
-from seiscore.report.plots.figure import INK
+from seiscore.report.plots.figure import INK, Axes
 from seiscore.times import DAY_NS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_VECTOR_SYMBOLS = 3000
 """More circles than this go into an SVG or PDF file as one image, which keeps it small and quick."""
@@ -36,7 +31,7 @@ class Circles:
     count: int
 
     @staticmethod
-    def fitting(magnitudes: Floats) -> Circles:
+    def fitting(magnitudes: Floats) -> "Circles":
         """The scale for some events."""
         known = magnitudes[np.isfinite(magnitudes)]
         # One absurdly small value must not make all the others large.

@@ -2,14 +2,10 @@
 
 import click
 
-from seiscore.cli.commands.calibrate import analyse as calibrate_analyse
-from seiscore.cli.commands.calibrate import history as calibrate_history
-from seiscore.cli.commands.calibrate import send as calibrate_send
-from seiscore.cli.commands.calibrate import signal as calibrate_signal
-from seiscore.cli.commands.calibrate import simulate as calibrate_simulate
+from seiscore.cli.commands.calibrate import analyse, history, send, signal, simulate
 
 
-@click.group()
+@click.group(commands=[module.command for module in (signal, send, analyse, history, simulate)])
 def command() -> None:
     """Drive a sensor's calibration coil, and measure its response.
 
@@ -19,7 +15,3 @@ def command() -> None:
       seiscore calibrate send tcp://127.0.0.1:5000 --unit 0 --record pulse.mseed
       seiscore calibrate analyse pulse.mseed --signal pulse --plot pulse.png
     """
-
-
-for _module in (calibrate_signal, calibrate_send, calibrate_analyse, calibrate_history, calibrate_simulate):
-    command.add_command(_module.command)

@@ -2,38 +2,35 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import click
 
-from seiscore.calibrate.analysis import analyse, analyse_pulse
-from seiscore.calibrate.drive import Drive
-from seiscore.calibrate.epoch import nominal_pendulum, with_new_epoch
+from seiscore.calibrate import channels
+from seiscore.calibrate.epoch import with_new_epoch
 from seiscore.calibrate.fit import Coil
 from seiscore.calibrate.plan import SignalSettings
-from seiscore.calibrate.reference import compare
-from seiscore.calibrate.result import Calibration, Pendulum, Refusal
-from seiscore.calibrate.signals import DRIVE_PER_COUNT, MAX_SAMPLES, Pulse
-from seiscore.calibrate.verdict import Expected, Tolerances, judge
-from seiscore.cli.commands.calibrate.options import DEFAULT_PERIOD_S, Number, numbers_in, signal_options
-from seiscore.cli.common.inputs import Inputs, input_options
-from seiscore.cli.common.options import PATH, json_option
+from seiscore.calibrate.result import Calibration, Pendulum
+from seiscore.calibrate.signals import DRIVE_PER_COUNT
+from seiscore.calibrate.verdict import Expected, verdict_of
+from seiscore.cli.commands.calibrate.options import Number, numbers_in, signal_options
+from seiscore.cli.common.inputs import input_options
+from seiscore.cli.common.options import file_option, json_option
 from seiscore.cli.common.output import Column, print_json, print_table
 from seiscore.errors import SeiscoreError
 from seiscore.formats.stations.registry import read_stations
 from seiscore.network.stations import Inventory
-from seiscore.report.plots.calibration import Curve, Panel, calibration_plot
-from seiscore.report.plots.figure import picture_format_of, require_matplotlib
+from seiscore.report.plots.calibration import calibration_plot
+from seiscore.report.plots.figure import check_picture_file
 from seiscore.selection import Selection
+from seiscore.sources.input_set import Inputs
 from seiscore.store.disk import replacing
 from seiscore.times import format_time
-from seiscore.waveform import Block
 
 log = logging.getLogger(__name__)
 
-_MAX_TOTAL_SAMPLES = 4 * MAX_SAMPLES
 _MAX_PLOTTED = 12
 _POSITIVE = Number(1e-30, 1e30)
 _SUMMARY = (
@@ -80,12 +77,10 @@ _BY_FREQUENCY = (
 @click.option(
     "--damping", type=_POSITIVE, metavar="H", help="The nominal damping, for the verdict and the plot."
 )
-@click.option("--stations", type=PATH, metavar="FILE", help="Station file with the nominal responses.")
+@file_option("--stations", help="Station file with the nominal responses.")
 @click.option("--frequencies", is_flag=True, help="Also list amplitude, phase and coherence by frequency.")
-@click.option("--plot", type=PATH, metavar="FILE", help="Draw the fit and the response: .png, .svg or .pdf.")
-@click.option(
-    "--stationxml", type=PATH, metavar="FILE", help="Write --stations with the response as a new epoch."
-)
+@file_option("--plot", help="Draw the fit and the response: .png, .svg or .pdf.")
+@file_option("--stationxml", help="Write --stations with the response as a new epoch.")
 @json_option
 @input_options
 def command(
@@ -121,161 +116,64 @@ def command(
     if stationxml and not stations:
         raise click.UsageError("--stationxml needs --stations, which says where the station is")
     if plot:
-        picture_format_of(plot)
-        require_matplotlib()
+        check_picture_file(plot)
     inventory = read_stations(stations) if stations else Inventory(())
     inputs = inputs.with_units(inventory.units())
-    records = _read(inputs)
-    measure: Callable[[list[Block]], Calibration]
+    records, nominal = channels.by_channel(inputs.read(), inputs.names[0]), Expected(period_s, damping)
     if reference_file:
-        measure = _against_reference(_read_other(inputs, reference_file), reference_sensor, inventory)
+        references = _read_whole(inputs, reference_file)
+        method = channels.against_reference(references, _pendulum(reference_sensor), inventory)
     elif drive_file:
-        measure = _against_drive(drive_file, _read_other(inputs, drive_file), records, coil)
+        method = channels.against_drive(drive_file, _read_whole(inputs, drive_file), records, coil)
     else:
-        measure = _against_signal(asked or SignalSettings(), period_s, inventory, coil)
+        method = channels.against_signal(asked or SignalSettings(), period_s, inventory, coil)
+    if coil_constant and not reference_file:
+        method = channels.with_sensitivity(method, coil_constant * (drive_scale or DRIVE_PER_COUNT[coil]))
+    results, refusals = channels.calibrate_each(inputs.names[0], records, method)
 
-    panels, refusals = [], []
-    for channel, blocks in records.items():
-        try:
-            result = measure(blocks)
-        except Refusal as refusal:
-            refusals.append(f"{inputs.names[0]}: {channel}: {refusal}")
-            continue
-        if result.pendulum and coil_constant and not reference_file:
-            acceleration = coil_constant * (drive_scale or DRIVE_PER_COUNT[coil])
-            result = replace(result, sensitivity=result.pendulum.gain / acceleration)
-        panels.append(_panel(result, inventory, period_s, damping))
-    _print(
-        [panel.calibration for panel in panels], inventory, Expected(period_s, damping), frequencies, as_json
-    )
-    if plot and panels:
-        if len(panels) > _MAX_PLOTTED:
+    _print(results, inventory, nominal, frequencies, as_json)
+    if plot and results:
+        if len(results) > _MAX_PLOTTED:
             log.warning("only the first %d channels are plotted; choose others with --select", _MAX_PLOTTED)
-        calibration_plot(panels[:_MAX_PLOTTED]).save(plot)
-    if stationxml and panels:
-        _write_stationxml(stationxml, inventory, [panel.calibration for panel in panels], records)
-    failure = refusals.pop() if refusals and (inputs.reading.strict or not panels) else None
+        calibration_plot(results[:_MAX_PLOTTED], inventory, nominal).save(plot)
+    if stationxml and results:
+        from seiscore.formats.stations.stationxml import to_stationxml
+
+        for result in results:
+            inventory = with_new_epoch(inventory, result, records[result.channel][0].rate_hz)
+        with replacing(stationxml) as file:
+            file.write(to_stationxml(inventory))
+    failure = refusals.pop() if refusals and (inputs.reading.strict or not results) else None
     for message in refusals:
         log.warning("%s", message)
     if failure:
         raise SeiscoreError(failure)
 
 
-def _read(inputs: Inputs) -> dict[str, list[Block]]:
-    records: dict[str, list[Block]] = {}
-    total = 0
-    for batch in inputs.read():
-        for block in batch.blocks:
-            records.setdefault(block.channel, []).append(block)
-            total += len(block.samples)
-        if total > _MAX_TOTAL_SAMPLES:
-            raise SeiscoreError(
-                f"{inputs.names[0]}: over {_MAX_TOTAL_SAMPLES} samples; "
-                "choose with --select, --since and --until"
-            )
-    if not records:
-        raise SeiscoreError(f"{inputs.names[0]}: no samples; check --select, --since and --until")
-    return dict(sorted(records.items()))
-
-
-def _read_other(inputs: Inputs, name: str) -> dict[str, list[Block]]:
-    """A drive or a reference, whole: its times and codes need not be the record's."""
+def _read_whole(inputs: Inputs, name: str) -> channels.Records:
+    """A drive or a reference: its format, times and codes need not be the record's."""
     reading = replace(inputs.reading, format=None, wanted=Selection())
-    return _read(replace(inputs, names=(name,), reading=reading))
+    return channels.by_channel(replace(inputs, names=(name,), reading=reading).read(), name)
 
 
-def _against_drive(
-    name: str, drives: dict[str, list[Block]], records: dict[str, list[Block]], coil: Coil
-) -> Callable[[list[Block]], Calibration]:
-    # One file may hold both; SEED gives a calibration input the instrument code C.
-    choices = [code for code in drives if code[-2:-1] == "C"] or [
-        code for code in drives if code not in records
-    ]
-    if len(choices := choices or list(drives)) != 1:
-        raise SeiscoreError(
-            f"{name}: which of {', '.join(choices[:6])} is the drive? Give a file with only that"
-        )
-    if len(records) > 1:
-        records.pop(choices[0], None)
-    try:
-        drive = Drive.recorded(drives[choices[0]])
-    except Refusal as refusal:
-        raise SeiscoreError(f"{name}: {refusal}") from None
-    return lambda blocks: analyse(blocks, drive, coil)
-
-
-def _against_signal(
-    asked: SignalSettings, period_s: float | None, inventory: Inventory, coil: Coil
-) -> Callable[[list[Block]], Calibration]:
-    def measure(blocks: list[Block]) -> Calibration:
-        nominal = nominal_pendulum(inventory.response(blocks[0].channel, blocks[0].start_ns))
-        free_period_s = period_s or (nominal.free_period_s if nominal else DEFAULT_PERIOD_S)
-        signal = asked.build(free_period_s, blocks[0].rate_hz)
-        if isinstance(signal, Pulse) and asked.width_s is None:
-            return analyse_pulse(blocks, signal.amplitude, coil)
-        return analyse(blocks, signal, coil)
-
-    return measure
-
-
-def _against_reference(
-    references: dict[str, list[Block]], sensor: str | None, inventory: Inventory
-) -> Callable[[list[Block]], Calibration]:
-    values = numbers_in(sensor, "--reference-sensor") if sensor else ()
-    if sensor and (
-        len(values) != 3 or not all(0 < abs(value) < 1e30 for value in values) or min(values[:2]) < 0
-    ):
+def _pendulum(text: str | None) -> Pendulum | None:
+    if not text:
+        return None
+    values = numbers_in(text, "--reference-sensor")
+    if len(values) != 3 or not all(0 < abs(value) < 1e30 for value in values) or min(values[:2]) < 0:
         raise click.BadParameter("give three numbers, like 120,0.707,6e8", param_hint="--reference-sensor")
-
-    def measure(blocks: list[Block]) -> Calibration:
-        channel = blocks[0].channel
-        others = [code for code in references if code != channel] or list(references)
-        alike = [code for code in others if code[-1:] == channel[-1:]] if len(others) > 1 else others
-        if len(alike) != 1:
-            raise Refusal("unusable", "the reference must have exactly one channel of this component")
-        known = references[alike[0]]
-        if values:
-            return compare(blocks, known, Pendulum(*values).velocity_response)
-        if not (response := inventory.response(alike[0], known[0].start_ns)):
-            raise SeiscoreError(
-                f"{alike[0]}: its response is not known; give --reference-sensor or --stations"
-            )
-        return compare(blocks, known, response.evaluate)
-
-    return measure
-
-
-def _panel(result: Calibration, inventory: Inventory, period_s: float | None, damping: float | None) -> Panel:
-    response = inventory.response(result.channel, result.start_ns)
-    if response and response.stages and response.is_motion:
-        return Panel(result, response.evaluate, nominal_is_absolute=True)
-    nominal: Curve | None = Pendulum(period_s, damping or 0.707, 1.0).velocity_response if period_s else None
-    return Panel(result, nominal)
-
-
-def _verdict(result: Calibration, inventory: Inventory, given: Expected) -> tuple[str | None, str]:
-    """None if nothing says what the sensor should be."""
-    nominal = nominal_pendulum(inventory.response(result.channel, result.start_ns))
-    if not (measured := result.pendulum) or not (nominal or given.free_period_s or given.damping):
-        return None, ""
-    if nominal:
-        gain = nominal.gain * measured.gain / result.sensitivity if result.sensitivity else None
-        period_s, damping = given.free_period_s or nominal.free_period_s, given.damping or nominal.damping
-        given = Expected(period_s, damping, gain, coil_reversed=nominal.gain < 0)
-    return judge(measured, given, Tolerances())
+    return Pendulum(*values)
 
 
 def _print(
     results: Sequence[Calibration], inventory: Inventory, given: Expected, frequencies: bool, as_json: bool
 ) -> None:
-    verdicts = [_verdict(result, inventory, given) for result in results]
+    verdicts = [verdict_of(result, inventory, given) for result in results]
     if as_json:
         for result, (verdict, detail) in zip(results, verdicts, strict=True):
             print_json(result.to_json() | {"verdict": verdict, "detail": detail})
         return
-    if fitted := [
-        _summary_row(result, result.pendulum, result.misfit) for result in results if result.pendulum
-    ]:
+    if fitted := [_summary_row(result, result.pendulum) for result in results if result.pendulum]:
         print_table(_SUMMARY, fitted)
     for result, (verdict, detail) in zip(results, verdicts, strict=True):
         name = Column("").cell(result.channel)
@@ -290,7 +188,7 @@ def _print(
             print_table(_BY_FREQUENCY, result.measured.rows())
 
 
-def _summary_row(result: Calibration, fitted: Pendulum, misfit: float | None) -> tuple[object, ...]:
+def _summary_row(result: Calibration, fitted: Pendulum) -> tuple[object, ...]:
     first, second = fitted.poles
     return (
         result.channel,
@@ -298,7 +196,7 @@ def _summary_row(result: Calibration, fitted: Pendulum, misfit: float | None) ->
         _with_error(fitted.free_period_s, fitted.free_period_error_s),
         _with_error(fitted.damping, fitted.damping_error),
         _with_error(fitted.gain, fitted.gain_error),
-        misfit,
+        result.misfit,
         f"{first.real:.4g} ± {first.imag:.4g}i" if first.imag else f"{first.real:.4g}, {second.real:.4g}",
         "0, 0",
     )
@@ -311,14 +209,3 @@ def _with_error(value: float, error: float) -> str:
         return f"{value:.4e} ± {shown:.0e}"
     decimals = max(0, -math.floor(math.log10(shown)))
     return f"{value:.{decimals}f} ± {shown:.{decimals}f}"
-
-
-def _write_stationxml(
-    path: Path, inventory: Inventory, results: Sequence[Calibration], records: dict[str, list[Block]]
-) -> None:
-    from seiscore.formats.stations.stationxml import to_stationxml
-
-    for result in results:
-        inventory = with_new_epoch(inventory, result, records[result.channel][0].rate_hz)
-    with replacing(path) as file:
-        file.write(to_stationxml(inventory))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from seiscore.cli.common.options import DATA, json_option
-from seiscore.cli.common.output import Column, print_json, print_table
+from seiscore.cli.common.options import data_option, json_option
+from seiscore.cli.common.output import Column, print_json, print_records
 from seiscore.store.calibrations import calibration_history
 from seiscore.store.folder import DataFolder
 
@@ -27,7 +27,7 @@ _COLUMNS = {
 
 @click.command("history")
 @click.argument("patterns", metavar="[CHANNEL]...", nargs=-1)
-@click.option("--data", required=True, type=DATA, metavar="DIR", help="The data folder.")
+@data_option
 @click.option("--latest", is_flag=True, help="Only each channel's last calibration.")
 @json_option
 def command(patterns: tuple[str, ...], data: Path, latest: bool, as_json: bool) -> None:
@@ -46,5 +46,4 @@ def command(patterns: tuple[str, ...], data: Path, latest: bool, as_json: bool) 
         for record in records:
             print_json(record)
     else:
-        shown = (record | {"start": record["start"][:19] + "Z"} for record in records)
-        print_table(list(_COLUMNS.values()), ([record[name] for name in _COLUMNS] for record in shown))
+        print_records(_COLUMNS, (record | {"start": record["start"][:19] + "Z"} for record in records))

@@ -1,14 +1,13 @@
 """The options that describe a calibration signal, the same for making, sending and analysing it."""
 
 import functools
-from collections.abc import Callable
 from typing import Any, get_args
 
 import click
 
 from seiscore.calibrate.plan import SignalSettings
 from seiscore.calibrate.signals import SignalName
-from seiscore.errors import SeiscoreError
+from seiscore.cli.common.options import Handler, as_usage_error, stacked
 
 
 class Number(click.ParamType[float]):
@@ -29,10 +28,7 @@ class Number(click.ParamType[float]):
         return number
 
 
-PERIOD = Number(0.001, 10_000)
 RATE = Number(0.01, 100_000)
-DEFAULT_PERIOD_S = 1.0
-DEFAULT_RATE_HZ = 100.0
 
 
 def numbers_in(text: str, option: str) -> tuple[float, ...]:
@@ -45,12 +41,12 @@ def numbers_in(text: str, option: str) -> tuple[float, ...]:
         ) from None
 
 
-_PARAMETERS = (
+_OPTIONS = stacked(
     click.option("--signal", "name", type=click.Choice(get_args(SignalName)), help="Which signal."),
     click.option(
         "--period",
         "period_s",
-        type=PERIOD,
+        type=Number(0.001, 10_000),
         metavar="S",
         help="The sensor's nominal free period, which sets the defaults.",
     ),
@@ -70,7 +66,7 @@ _PARAMETERS = (
 )
 
 
-def signal_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def signal_options(command: Handler) -> Handler:
     """Give a command the parameters `period_s` and `asked`; `asked` is None if no signal is described."""
 
     @functools.wraps(command)
@@ -84,7 +80,7 @@ def signal_options(command: Callable[..., Any]) -> Callable[..., Any]:
         implied: SignalName = (
             "sine" if steps else "high-order" if slots else "random" if sequence or repeats else "pulse"
         )
-        try:
+        with as_usage_error():
             asked = SignalSettings(
                 signal=name or implied,
                 amplitude_percent=amplitude,
@@ -94,10 +90,6 @@ def signal_options(command: Callable[..., Any]) -> Callable[..., Any]:
                 steps=steps,
                 amplitudes_percent=None if slots is None else numbers_in(slots, "--amplitudes"),
             )
-        except SeiscoreError as error:
-            raise click.UsageError(str(error)) from None
         return command(asked=asked, **given)
 
-    for parameter in reversed(_PARAMETERS):
-        gather = parameter(gather)
-    return gather
+    return _OPTIONS(gather)

@@ -1,31 +1,21 @@
 """`seiscore calibrate simulate`: play a digitiser with two sensors."""
 
-import logging
-import time
-from collections.abc import Sequence
-from itertools import count
-
 import click
 
 from seiscore.cli.commands.calibrate.options import Number, numbers_in
-from seiscore.errors import SeiscoreError
-from seiscore.simulate.digitiser import Digitiser, SimulatedSensor
+from seiscore.cli.common.options import as_usage_error
+from seiscore.simulate.digitiser import Digitiser, SimulatedSensor, play
 from seiscore.sources.lines.base import Line
 from seiscore.sources.lines.connect import open_line
 from seiscore.sources.url import parse_url
-from seiscore.times import SECOND_NS
-
-log = logging.getLogger(__name__)
 
 
 def _sensor(_ctx: click.Context, option: click.Parameter, text: str) -> SimulatedSensor:
     values = numbers_in(text, option.opts[0])
     if not 1 <= len(values) <= 3:
         raise click.BadParameter("give the free period, then the damping and the gain if wanted: 1,0.7,400")
-    try:
+    with as_usage_error(click.BadParameter):
         return SimulatedSensor(*values)
-    except SeiscoreError as error:
-        raise click.BadParameter(str(error)) from None
 
 
 @click.command("simulate")
@@ -72,26 +62,4 @@ def command(
         line = terminal = PseudoTerminal()
         print(f"serial://{terminal.path}?baud=115200", flush=True)
     with line:
-        _play(line, digitisers, speed)
-
-
-def _play(line: Line, digitisers: Sequence[Digitiser], speed: float) -> None:
-    first_s, began = time.time_ns() // SECOND_NS, time.monotonic()
-    for second in count():
-        while True:
-            left_s = began + (second + 1) / speed - time.monotonic()
-            data = line.read(max(left_s, 0.0))
-            if replies := b"".join(digitiser.receive(data) for digitiser in digitisers):
-                log.info("calibration command accepted")
-                _write(line, replies)
-            if left_s <= 0:
-                break
-        _write(line, b"".join(digitiser.second((first_s + second) * SECOND_NS) for digitiser in digitisers))
-
-
-def _write(line: Line, data: bytes) -> None:
-    try:
-        if line.peers():
-            line.write(data)
-    except OSError as error:
-        log.debug("nobody took a frame: %s", error)
+        play(digitisers, line, speed)

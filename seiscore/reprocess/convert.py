@@ -1,26 +1,89 @@
-"""Writing waveforms to a file, a folder of SAC files or standard output."""
+"""Waveforms in another format or at a lower rate: to a file, a folder of SAC files or standard output."""
 
 import logging
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
+from seiscore.dsp.decimate import Decimator
 from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.base import Encoder, FormatOptions
 from seiscore.formats.waveforms.raw import RawEncoder
 from seiscore.formats.waveforms.registry import make_encoder
 from seiscore.formats.waveforms.rows import TriaxialEncoder
 from seiscore.formats.waveforms.sac import SacSegment
+from seiscore.sources.input_set import Inputs
+from seiscore.sources.inputs import open_inputs
 from seiscore.times import EARLIEST_NS, LATEST_NS, format_time
 from seiscore.waveform import Batch, Block
 
 log = logging.getLogger(__name__)
 
+_INT32 = np.iinfo(np.int32)
 
-def write_waveforms(
+
+def convert(
+    inputs: Inputs,
+    output: str,
+    format_name: str = "mseed",
+    stations: Path | None = None,
+    factor: int = 1,
+    design: str = "kaiser",
+    record_length: int = 4096,
+    round_samples: bool = False,
+) -> None:
+    """Write the inputs in time order and without repeats, decimated by `factor` with that filter design."""
+    decimator, path = Decimator(factor, design) if factor > 1 else None, Path(output)
+    if path.is_file() and any(Path(name).is_file() and path.samefile(name) for name in inputs.names):
+        raise SeiscoreError(f"{output} is also an input; write to another file")
+    inputs = inputs.with_stations(stations)
+    with (
+        inputs.progress("converting") as show,
+        open_inputs(inputs.names, inputs.options, inputs.reading, show) as source,
+    ):
+        batches = source.batches(progress=show)
+        columns = tuple(source.channels or ()) if format_name in ("raw", "csv") else ()
+        options = replace(
+            inputs.options, channels=columns, record_length=record_length, round_samples=round_samples
+        )
+        if decimator:
+            batches = _decimated(batches, decimator)
+        _write(batches, format_name, output, options, live=source.channels is None)
+
+
+def _decimated(batches: Iterable[Batch], decimator: Decimator) -> Iterator[Batch]:
+    """Channels that came as integers are rounded to integers again."""
+    in_counts: dict[str, bool] = {}
+    reached_ns: dict[str, int] = {}
+
+    def restored(blocks: list[Block]) -> list[Block]:
+        reached_ns.update((block.channel, block.end_ns) for block in blocks)
+        return [
+            replace(block, samples=block.samples.round().clip(_INT32.min, _INT32.max).astype(np.int32))
+            if in_counts[block.channel]
+            else block
+            for block in blocks
+        ]
+
+    earlier_ns = EARLIEST_NS
+    for batch in batches:
+        in_counts.update(
+            (b.channel, b.samples.dtype.kind == "i" and in_counts.get(b.channel, True)) for b in batch.blocks
+        )
+        blocks = restored(decimator.feed(batch.blocks))
+        # The filter lags, so channels are known to be complete only as far as those that still run have got.
+        yield Batch(blocks, min([batch.until_ns, *(ns for ns in reached_ns.values() if ns >= earlier_ns)]))
+        earlier_ns = min((block.start_ns for block in blocks), default=earlier_ns)
+    yield Batch(restored(decimator.finish()), LATEST_NS)
+
+
+def _write(
     batches: Iterable[Batch], format_name: str, output: str, options: FormatOptions, live: bool
 ) -> None:
     """A file appears only when it is whole, unless the input is `live` and cannot be read again."""

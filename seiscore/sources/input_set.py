@@ -1,0 +1,64 @@
+"""The waveforms that a user has named, as one value that any job can read."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.selection import EVERYTHING, Selection
+from seiscore.sources.inputs import Reading, read_inputs
+from seiscore.waveform import Batch
+
+log = logging.getLogger(__name__)
+
+Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
+"""Is entered with the name of each stage of a job, and gives a function that takes the fraction done."""
+
+
+def no_progress(_stage: str) -> AbstractContextManager[Callable[[float], None]]:
+    """Shows nothing."""
+    return nullcontext(lambda _fraction: None)
+
+
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    """Files, folders, `-` or source URLs, and how to read them."""
+
+    names: tuple[str, ...]
+    options: FormatOptions = field(default_factory=FormatOptions)
+    reading: Reading = field(default_factory=Reading)
+    progress: Progress = no_progress
+
+    def selecting(self, wanted: Selection) -> "Inputs":
+        """The same, for other channels or times."""
+        return replace(self, reading=replace(self.reading, wanted=wanted))
+
+    def with_units(self, units: dict[int, str]) -> "Inputs":
+        """The same, knowing which station sends each unit number."""
+        return replace(self, options=replace(self.options, units=units))
+
+    def with_stations(self, path: Path | None) -> "Inputs":
+        """The same, with the unit numbers of a station file if there is one."""
+        if path is None:
+            return self
+        from seiscore.formats.stations.registry import read_stations
+
+        return self.with_units(read_stations(path).units())
+
+    def read(self, stage: str = "reading") -> Iterator[Batch]:
+        """The waveforms in time order."""
+        with self.progress(stage) as show:
+            yield from read_inputs(self.names, self.options, self.reading, show)
+
+    def read_or_warn(self, stage: str = "reading") -> Iterator[Batch]:
+        """The same, for a job to which no samples are no error: it tells when none were selected."""
+        found = False
+        for batch in self.read(stage):
+            found = found or bool(batch.blocks)
+            yield batch
+        if not found and self.reading.wanted.patterns:
+            log.warning("no samples fit --select; a pattern is NET.STA.LOC.CHA, such as '*.*.*.HHZ'")
+        elif not found and self.reading.wanted != EVERYTHING:
+            log.warning("no samples lie between --since and --until, which are UTC unless they have a zone")
