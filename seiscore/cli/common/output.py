@@ -71,7 +71,8 @@ def write_output(parts: Iterable[bytes], output: Path | None) -> None:
     from seiscore.store.disk import replacing
 
     if output is None or output == Path("-"):
-        sys.stdout.buffer.writelines(parts)
+        for part in parts:
+            sys.stdout.buffer.write(part)
     else:
         # A printer or a named pipe is written to, never replaced.
         with output.open("wb") if output.exists() and not output.is_file() else replacing(output) as file:
