@@ -8,7 +8,8 @@ from dataclasses import replace
 from obspy.signal.trigger import recursive_sta_lta
 from scipy.signal import butter, sosfilt
 
-from seiscore._kernels.detect.picker import Sensor, Trigger
+from seiscore._kernels.detect.sensor import Sensor
+from seiscore._kernels.detect.trigger import Trigger
 from seiscore._kernels.simd import level_in_use, supported_levels
 from seiscore.detect.bands import design_for
 from seiscore.detect.detector import Detector
@@ -48,7 +49,7 @@ def run_bank(batches):
         [Sensor() for _ in batches[0]],
     )
     for sensor in sensors:
-        sensor.add_track("Z", True, 1, 0)
+        sensor.add_trace("Z", True, 1, 0)
     scan_s = 0.0
     for blocks in batches:
         for sensor, block in zip(sensors, blocks, strict=True):

@@ -18,7 +18,7 @@ from scorer.examples import Examples, make_examples
 from scorer.network import SHIFT_UNIT_S, fit, outputs_of, sigmoid
 from scorer.records import read_records
 
-from seiscore.detect.scorer import WEIGHTS_FILE, Layers, write_layers
+from seiscore.detect.scorer import WEIGHTS_FILE, Layers
 
 
 def report(layers: Layers, examples: Examples) -> None:
@@ -47,7 +47,7 @@ def main() -> None:
     examples = make_examples([r for r in records if r.source not in left_out], arguments.scenes, seed=1)
     print(f"{len(records)} records, {len(examples.features)} examples, {examples.is_onset.mean():.0%} onsets")
     layers = fit(examples, arguments.epochs, seed=2)
-    write_layers(layers, arguments.output)
+    np.concatenate([layer.ravel() for layer in layers]).astype("<f2").tofile(arguments.output)
     if unseen := [record for record in records if record.source in left_out]:
         report(layers, make_examples(unseen, 2000, seed=3))
 

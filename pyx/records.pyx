@@ -21,7 +21,7 @@ cdef extern from "Python.h":
 cdef object blank = object.__new__
 
 
-cdef class Filler:
+cdef class QuickInit:
     """Stands in for a class's `__init__`, and leaves wrong arguments to that one to complain of."""
 
     cdef readonly object __wrapped__
@@ -58,18 +58,18 @@ cdef class Filler:
 
 def quick(cls):
     """Speed up a frozen dataclass that has slots, plain defaults and no `__post_init__`."""
-    cls.__init__ = Filler(cls)
+    cls.__init__ = QuickInit(cls)
     return cls
 
 
 def changed(record, /, **values):
     """`dataclasses.replace` for a `quick` class."""
-    cdef Filler filler = type(record).__init__
+    cdef QuickInit init = type(record).__init__
     copy = blank(type(record))
-    for slot in filler.slots:
+    for slot in init.slots:
         slot_set(slot, copy, slot_get(slot, record))
     for name, value in values.items():
-        slot_set(filler.slots[filler.places[name]], copy, value)
+        slot_set(init.slots[init.places[name]], copy, value)
     return copy
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from scorer.records import Record
 from scorer.scenes import RATES_HZ, Scene, SceneMaker
 
-from seiscore._kernels.detect.picker import FEATURE_COUNT, Examiner, Onset, Sensor, Trigger
+from seiscore._kernels.detect.picker import FEATURE_COUNT, Picker, ScoredOnset
+from seiscore._kernels.detect.sensor import Sensor
+from seiscore._kernels.detect.trigger import Trigger
 from seiscore.detect.bands import design_for
 from seiscore.detect.settings import DetectSettings
 from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS, to_ns
@@ -35,26 +37,26 @@ def make_examples(records: list[Record], scenes: int, seed: int) -> Examples:
     """Proposals from triggers, and from second looks at true and at random times."""
     maker = SceneMaker(records, seed)
     designs = {rate_hz: design_for(rate_hz, DetectSettings()) for rate_hz in set(RATES_HZ)}
-    trigger, examiner = Trigger(), Examiner([np.zeros((FEATURE_COUNT + 1, 16), np.float32)], 0.0)
-    examiner.explain = True
+    trigger, picker = Trigger(), Picker([np.zeros((FEATURE_COUNT + 1, 16), np.float32)], 0.0)
+    picker.explain = True
     rows = []
     for _ in range(scenes):
         scene, sensor = maker.draw(), Sensor()
         for samples, letter in zip(scene.samples, "ZNE", strict=False):
-            track = sensor.add_track(letter, letter == "Z", 1, len(sensor.channels))
-            trigger.append(sensor, track, designs[scene.rate_hz], 0, samples, EARLIEST_NS)
+            trace = sensor.add_trace(letter, letter == "Z", 1, len(sensor.channels))
+            trigger.append(sensor, trace, designs[scene.rate_hz], 0, samples, EARLIEST_NS)
         trigger.scan()
-        rows += _labelled(scene, examiner.examine(sensor, LATEST_NS)[0])
+        rows += _labelled(scene, picker.pick_triggers(sensor, LATEST_NS)[0])
         looks = [(at_s + maker.random.normal(0, 0.3), phase) for at_s, phase, _ in scene.onsets]
         looks += [(maker.random.uniform(0, scene.length_s), phase) for phase in "PS"]
         for at_s, phase in looks:
-            rows += _labelled(scene, examiner.seek(sensor, phase == "P", to_ns(at_s - 1), to_ns(at_s + 1)))
+            rows += _labelled(scene, picker.seek(sensor, phase == "P", to_ns(at_s - 1), to_ns(at_s + 1)))
     features, *labels = zip(*rows, strict=True)
     matrix = np.frombuffer(b"".join(features), np.float32).reshape(-1, FEATURE_COUNT)
     return Examples(matrix, *(np.array(column, np.float32) for column in labels))
 
 
-def _labelled(scene: Scene, onsets: list[Onset]) -> Iterator[tuple[bytes, bool, bool, float, bool]]:
+def _labelled(scene: Scene, onsets: list[ScoredOnset]) -> Iterator[tuple[bytes, bool, bool, float, bool]]:
     onsets = [onset for onset in onsets if not onset.reason]
     times_s = [onset.found_ns / SECOND_NS for onset in onsets]
     for onset, found_s in zip(onsets, times_s, strict=True):

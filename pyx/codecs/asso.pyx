@@ -6,13 +6,10 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport llabs
 
 from ..level cimport sc_choose_level, sc_level
-from .wire cimport clock_ns, days_before_year, floor_divide, load, span_ns, store, year_of_day
-
-cdef extern from "core/frames.h" nogil:
-    enum: SC_ASSO_ROWS, SC_ASSO_DELTAS, SC_ASSO_MOST_BYTES
-    bint sc_asso_valid(sc_level, const uint8_t *, size_t)
-    void sc_asso_decode(sc_level, const uint8_t *, size_t, int32_t *, size_t)
-    size_t sc_asso_encode(sc_level, const int32_t *, size_t, uint8_t *)
+from .wire cimport (
+    NEED_MORE, SC_ASSO_DELTAS, SC_ASSO_MOST_BYTES, SC_ASSO_ROWS, clock_ns, days_before_year, floor_divide,
+    load, sc_asso_decode, sc_asso_encode, sc_asso_valid, span_ns, store, year_of_day,
+)
 
 cdef enum:
     # The header: 55 AA, the count of delta bytes, three samples, then these.
@@ -26,7 +23,6 @@ cdef enum:
     UNIT = 19
     HEADER = 20
     TICK_NS = 10000000
-    NEED_MORE = -1
 
 
 cdef inline int64_t days_before(int year, int month) noexcept nogil:

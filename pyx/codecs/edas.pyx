@@ -2,15 +2,11 @@
 
 import numpy as np
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcmp
 
 from ..level cimport sc_choose_level, sc_level
-from .wire cimport load
-
-cdef extern from "core/frames.h" nogil:
-    void sc_widen24(sc_level, const uint8_t *, size_t, int32_t *)
-    uint16_t sc_sum16(sc_level, const uint8_t *, size_t)
+from .wire cimport NEED_MORE, load, sc_sum16, sc_widen24
 
 cdef enum:
     SENSOR_AT = 4
@@ -21,7 +17,6 @@ cdef enum:
     SAMPLES_AT = 16
     LONGEST = 6994
     DATA = 0x55AA
-    NEED_MORE = -1
 
 
 cdef int frame_at(sc_level level, const uint8_t *p, int64_t size, bint final) noexcept nogil:

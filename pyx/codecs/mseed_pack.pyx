@@ -5,18 +5,11 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
 from ..level cimport sc_choose_level, sc_level
-from .mseed_record cimport CRC_AT, FLOAT64, INT32, STEIM1
+from .mseed_record cimport (
+    CRC_AT, FLOAT64, INT32, SC_STEIM_FRAME_BYTES, STEIM1, sc_crc32c, sc_crc32c_prepare, sc_crc32c_table,
+    sc_steim_encode,
+)
 from .wire cimport days_before_year, floor_divide, span_ns, store, year_of_day
-
-cdef extern from "core/steim.h" nogil:
-    enum: SC_STEIM_FRAME_BYTES
-    size_t sc_steim_encode(sc_level, int, const int32_t *, size_t, int32_t, uint8_t *, size_t *)
-
-cdef extern from "core/crc32c.h" nogil:
-    ctypedef struct sc_crc32c_table:
-        pass
-    void sc_crc32c_prepare(sc_crc32c_table *)
-    uint32_t sc_crc32c(sc_level, const sc_crc32c_table *, uint32_t, const uint8_t *, size_t)
 
 cdef enum:
     # Where the header template of version 2 has blockettes 1000 and 1001.

@@ -1,6 +1,19 @@
 # What the miniSEED kernels share. mseed_scan.RECORD is the same structure for NumPy.
 
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+
+from ..level cimport sc_level
+
+cdef extern from "core/steim.h" nogil:
+    enum: SC_STEIM_FRAME_BYTES, SC_STEIM_SLACK
+    bint sc_steim_decode(sc_level, int, bint, const uint8_t *, size_t, int32_t *, size_t)
+    size_t sc_steim_encode(sc_level, int, const int32_t *, size_t, int32_t, uint8_t *, size_t *)
+
+cdef extern from "core/crc32c.h" nogil:
+    ctypedef struct sc_crc32c_table:
+        pass
+    void sc_crc32c_prepare(sc_crc32c_table *)
+    uint32_t sc_crc32c(sc_level, const sc_crc32c_table *, uint32_t, const uint8_t *, size_t)
 
 cdef enum:
     INT16 = 1

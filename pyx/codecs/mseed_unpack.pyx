@@ -9,18 +9,11 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memmove
 
 from ..level cimport sc_choose_level, sc_level
-from .mseed_record cimport CRC_AT, FLOAT32, FLOAT64, INT16, STEIM1, STEIM2, Record
+from .mseed_record cimport (
+    CRC_AT, FLOAT32, FLOAT64, INT16, SC_STEIM_FRAME_BYTES, SC_STEIM_SLACK, STEIM1, STEIM2, Record, sc_crc32c,
+    sc_crc32c_prepare, sc_crc32c_table, sc_steim_decode,
+)
 from .wire cimport load, span_ns
-
-cdef extern from "core/steim.h" nogil:
-    enum: SC_STEIM_FRAME_BYTES, SC_STEIM_SLACK
-    bint sc_steim_decode(sc_level, int, bint, const uint8_t *, size_t, int32_t *, size_t)
-
-cdef extern from "core/crc32c.h" nogil:
-    ctypedef struct sc_crc32c_table:
-        pass
-    void sc_crc32c_prepare(sc_crc32c_table *)
-    uint32_t sc_crc32c(sc_level, const sc_crc32c_table *, uint32_t, const uint8_t *, size_t)
 
 cdef enum Outcome:
     DECODED
@@ -44,12 +37,12 @@ cdef double RATE_TOLERANCE = 1e-4
 
 cdef int64_t LARGE_WORDS = 1 << 16
 
-cdef packed struct Track:
+cdef packed struct Trace:
     int64_t anchor_ns
     int64_t count
     double rate_hz
 
-TRACK = np.dtype([("anchor_ns", "i8"), ("count", "i8"), ("rate_hz", "f8")])
+TRACE = np.dtype([("anchor_ns", "i8"), ("count", "i8"), ("rate_hz", "f8")])
 SAMPLE_TYPES = (np.dtype(np.int32), np.dtype(np.float32), np.dtype(np.float64))
 
 
@@ -91,15 +84,14 @@ cdef class Unpacker:
     cdef sc_crc32c_table crc_table
     cdef object decode_rare
     cdef bint drop_repeats
-    cdef int64_t tolerance_ns
-    cdef Track[::1] tracks
+    cdef Trace[::1] traces
     cdef list lent
 
     def __init__(self, decode_rare, bint drop_repeats):
         self.level = sc_choose_level()
         sc_crc32c_prepare(&self.crc_table)
-        self.decode_rare, self.drop_repeats, self.tolerance_ns = decode_rare, drop_repeats, TIME_TOLERANCE_NS
-        self.tracks = np.zeros(16, TRACK)
+        self.decode_rare, self.drop_repeats = decode_rare, drop_repeats
+        self.traces = np.zeros(16, TRACE)
         self.lent = []
 
     cdef new_buffer(self, int64_t words):
@@ -134,12 +126,12 @@ cdef class Unpacker:
             return decode_plain(record, p + record.payload, out)
         return RARE_ENCODING
 
-    cdef Track *track_of(self, int32_t channel) except NULL:
-        if channel >= self.tracks.shape[0]:
-            grown = np.zeros(2 * channel, TRACK)
-            grown[: self.tracks.shape[0]] = self.tracks.base
-            self.tracks = grown
-        return &self.tracks[channel]
+    cdef Trace *trace_of(self, int32_t channel) except NULL:
+        if channel >= self.traces.shape[0]:
+            grown = np.zeros(2 * channel, TRACE)
+            grown[: self.traces.shape[0]] = self.traces.base
+            self.traces = grown
+        return &self.traces[channel]
 
     def unpack(self, dict pieces, const Record[::1] records):
         """Decode records that a Scanner found in `pieces`, sorted by channel.
@@ -154,8 +146,8 @@ cdef class Unpacker:
         cdef const uint8_t[::1] data = None
         cdef const Record *record
         cdef const Record *head = NULL  # the first record of the open run
-        cdef Track *track
-        cdef int64_t at = 0, run_at = 0, run_ns = 0, skip, due_ns
+        cdef Trace *trace
+        cdef int64_t at = 0, run_at = 0, run_ns = 0, skip, due_ns, tolerance_ns = TIME_TOLERANCE_NS
         cdef double run_rate_hz = 0, early = 0
         cdef int piece = -1, width
         cdef bint same_rate, on_time
@@ -169,18 +161,18 @@ cdef class Unpacker:
                 data = pieces[piece]
             if record.offset < 0 or record.offset + record.length > data.shape[0]:
                 raise ValueError("a record lies outside its buffer")
-            track = self.track_of(record.channel)
-            same_rate = fabs(track.rate_hz - record.rate_hz) <= RATE_TOLERANCE * record.rate_hz
+            trace = self.trace_of(record.channel)
+            same_rate = fabs(trace.rate_hz - record.rate_hz) <= RATE_TOLERANCE * record.rate_hz
             skip, on_time = 0, False
             if same_rate:
-                due_ns = track.anchor_ns + span_ns(track.count, track.rate_hz)
-                early = (<double>(due_ns // 2 - record.start_ns // 2)) * 2e-9 * track.rate_hz
+                due_ns = trace.anchor_ns + span_ns(trace.count, trace.rate_hz)
+                early = (<double>(due_ns // 2 - record.start_ns // 2)) * 2e-9 * trace.rate_hz
                 if self.drop_repeats and early > 0.5:
                     skip = llround(min(early, <double>record.count))
                     if skip == record.count:
                         self.repeated_samples += skip
                         continue
-                on_time = fabs(early - skip) <= min(0.125, self.tolerance_ns * 1e-9 * track.rate_hz)
+                on_time = fabs(early - skip) <= min(0.125, tolerance_ns * 1e-9 * trace.rate_hz)
 
             width = 2 if record.encoding == FLOAT64 else 1
             if head != NULL and not (
@@ -206,12 +198,12 @@ cdef class Unpacker:
                 self.repeated_samples += skip
             if not on_time:
                 if not (same_rate and fabs(early - skip) <= 0.5):
-                    track.rate_hz = record.rate_hz
-                track.anchor_ns, track.count = record.start_ns + span_ns(skip, record.rate_hz), 0
+                    trace.rate_hz = record.rate_hz
+                trace.anchor_ns, trace.count = record.start_ns + span_ns(skip, record.rate_hz), 0
             if head == NULL:
-                head, run_at, run_rate_hz = record, at, track.rate_hz
-                run_ns = track.anchor_ns + span_ns(track.count, track.rate_hz)
-            track.count += record.count - skip
+                head, run_at, run_rate_hz = record, at, trace.rate_hz
+                run_ns = trace.anchor_ns + span_ns(trace.count, trace.rate_hz)
+            trace.count += record.count - skip
             at += (record.count - skip) * width
         if head != NULL:
             runs.append(run_of(head, run_ns, run_rate_hz, buffer[run_at:at]))

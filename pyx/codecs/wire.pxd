@@ -1,7 +1,20 @@
-# Numbers and dates as they stand in frames and records.
+# Samples, numbers and dates as they stand in frames and records.
 
 from libc.math cimport llround
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
+
+from ..level cimport sc_level
+
+cdef extern from "core/frames.h" nogil:
+    enum: SC_ASSO_ROWS, SC_ASSO_DELTAS, SC_ASSO_MOST_BYTES
+    bint sc_asso_valid(sc_level, const uint8_t *, size_t)
+    void sc_asso_decode(sc_level, const uint8_t *, size_t, int32_t *, size_t)
+    size_t sc_asso_encode(sc_level, const int32_t *, size_t, uint8_t *)
+    void sc_widen24(sc_level, const uint8_t *, size_t, int32_t *)
+    uint16_t sc_sum16(sc_level, const uint8_t *, size_t)
+
+cdef enum:
+    NEED_MORE = -1  # in place of a frame's length
 
 
 cdef inline uint64_t load(const uint8_t *p, int size, bint big_endian) noexcept nogil:

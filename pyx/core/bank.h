@@ -46,6 +46,9 @@ SC_DECLARE(void, sc_bank_run,
             size_t frames, uint16_t *triggers, const char *const *ahead));
 #define sc_bank_run(level, ...) SC_PICK(sc_bank_run, level)(__VA_ARGS__)
 
+/* Half-empty 512-bit vectors are no faster than full 256-bit ones, which give the same bits. */
+#define sc_bank_level(level, used) ((level) == SC_AVX512 && (used) <= 8 ? SC_AVX2 : (level))
+
 typedef enum { SC_INT32, SC_FLOAT32, SC_FLOAT64 } sc_sample_type;
 
 /* out[i] = samples[i + 1] - samples[i], for i below n. */

@@ -1,4 +1,4 @@
-/* The loops that examine a few seconds of one sensor: three components in five bands, side by side.
+/* The loops that time and score onsets in a few seconds of one sensor: three components in five bands.
  *
  * A row is SC_LANES floats. Lane SC_BANDS * component + band is one band of one component; the last is spare.
  */

@@ -13,17 +13,15 @@ from ..level cimport sc_choose_level, sc_level
 cdef extern from "core/peaks.h" nogil:
     enum: LANES "SC_PEAK_LANES"
     ctypedef struct sc_lane_section:
-        double b0[8]
-        double b1[8]
-        double b2[8]
-        double a1[8]
-        double a2[8]
+        double[8] b0, b1, b2, a1, a2
     void sc_lanes_filter(sc_level level, sc_lane_section *section, double *rows, size_t count)
     void sc_lanes_extremes(sc_level level, const double *rows, size_t count, double *lows, double *highs)
 
 cdef enum:
     CHUNK = 32
     SECTIONS = 8
+
+cdef enum: WIDE, NARROW  # the bands
 
 MAX_SECTIONS = SECTIONS
 
@@ -42,7 +40,7 @@ cdef struct Window:
     char type
     Py_ssize_t start, first, stop  # the filter runs from start; the peak is sought from first
     double offset
-    Swing swings[2]  # in the wide and the narrow band
+    Swing swings[2]  # by band
 
 
 cdef inline double sample(const Window *window, Py_ssize_t index) noexcept nogil:
@@ -90,8 +88,7 @@ cdef void load(const Window *window, Py_ssize_t done, double *column) noexcept n
 cdef void keep_peaks(
     sc_level level, Window *windows, int count, const double *rows, Py_ssize_t done, int band
 ) noexcept nogil:
-    cdef double lows[LANES]
-    cdef double highs[LANES]
+    cdef double[LANES] lows, highs
     cdef double low, high
     cdef Window *window
     cdef Swing *swing
@@ -147,9 +144,9 @@ cdef void find_peaks(sc_level level, Window *windows, int count) noexcept nogil:
             load(windows + lane, done, rows + lane)
         for section in range(depth):
             sc_lanes_filter(level, wide + section, rows, CHUNK)
-        keep_peaks(level, windows, count, rows, done, 0)
+        keep_peaks(level, windows, count, rows, done, WIDE)
         sc_lanes_filter(level, &narrow, rows, CHUNK)
-        keep_peaks(level, windows, count, rows, done, 1)
+        keep_peaks(level, windows, count, rows, done, NARROW)
         done += CHUNK
 
 
@@ -242,7 +239,7 @@ cdef void place(Window *window, Py_ssize_t size, double rate, double from_s, dou
     window.start = max(0, window.first - window.design.warm_up)
     # Where the record starts late, the opening samples are needed to settle the filter.
     window.first = min(max(window.first, window.start + window.design.warm_up // 3), window.stop)
-    window.swings[0].index = window.swings[1].index = window.first
+    window.swings[WIDE].index = window.swings[NARROW].index = window.first
 
 
 cdef bint is_whole(const Window *window) noexcept:
@@ -298,24 +295,24 @@ cdef class PeakMeter:
                 while job < 2 * count:
                     find_peaks(self.level, windows + job, min(<Py_ssize_t>LANES, 2 * count - job))
                     job += LANES
-            return [self.judge(windows + job, windows + count + job, jobs[job][1]) for job in range(count)]
+            return [self.reading(windows + job, windows + count + job, jobs[job][1]) for job in range(count)]
         finally:
             for job in range(held):
                 PyBuffer_Release(buffers + job)
             PyMem_Free(windows)
             PyMem_Free(buffers)
 
-    cdef object judge(self, const Window *signal, const Window *noise, block):
-        cdef double wide = half(signal.swings), wide_noise = half(noise.swings)
-        cdef double narrow = half(signal.swings + 1), narrow_noise = half(noise.swings + 1)
+    cdef object reading(self, const Window *signal, const Window *noise, block):
+        cdef double wide = half(signal, WIDE), wide_noise = half(noise, WIDE)
+        cdef double narrow = half(signal, NARROW), narrow_noise = half(noise, NARROW)
         # The wide band is the true one. The narrow one serves a small shock under larger microseisms.
-        cdef bint band = wide < 2 * self.min_snr * wide_noise and narrow * wide_noise > wide * narrow_noise
-        cdef double amplitude = narrow if band else wide, before = narrow_noise if band else wide_noise
+        cdef bint is_narrow = wide < 2 * self.min_snr * wide_noise and narrow * wide_noise > wide * narrow_noise
+        cdef double amplitude = narrow if is_narrow else wide, before = narrow_noise if is_narrow else wide_noise
         if not is_whole(signal) or amplitude <= max(self.min_snr, 1.0) * before:
             return None
         cdef double rate = block.rate_hz
         cdef int64_t start_ns = block.start_ns
-        cdef Py_ssize_t index = signal.swings[band].index
+        cdef Py_ssize_t index = signal.swings[NARROW if is_narrow else WIDE].index
         return (
             sqrt(amplitude * amplitude - before * before),
             start_ns + <int64_t>(index * 1e9 / rate + 0.5),
@@ -323,8 +320,8 @@ cdef class PeakMeter:
         )
 
 
-cdef inline double half(const Swing *swing) noexcept:
-    return (swing.high - swing.low) / 2
+cdef inline double half(const Window *window, int band) noexcept:
+    return (window.swings[band].high - window.swings[band].low) / 2
 
 
 cdef char sample_type(const Py_buffer *buffer) except 0:

@@ -1,10 +1,9 @@
 """The bands and windows that follow from a sample rate."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 
-from seiscore._kernels.detect.picker import Design
+from seiscore._kernels.detect.sensor import Design
 from seiscore.detect.settings import ClassicSettings, DetectSettings
 from seiscore.dsp.iir import butterworth
 from seiscore.errors import SeiscoreError
@@ -21,24 +20,6 @@ _PLAIN_RATES_HZ = (40.0, 250.0)
 _CLASSIC_START_S = 10.0
 _QUIET_S = 10.0
 _END_AVERAGE_S = 0.3
-
-
-@dataclass(frozen=True, slots=True)
-class Band:
-    """One band-pass, as the kernel wants it."""
-
-    poles: list[float]
-    gain: float
-    """Makes the gain 1 at the centre, for an input of first differences."""
-    share: float
-    """Bandwidth over sample rate."""
-    bank_poles: list[float]
-    """For the rate at which the trigger runs this band."""
-    unit: float
-    """Turns the trigger's averages into amplitudes."""
-    short_gain: float
-    weight: float
-    ceiling: float
 
 
 def time_scale(rate_hz: float, settings: DetectSettings) -> float:
@@ -88,7 +69,9 @@ def design_for(rate_hz: float, settings: DetectSettings) -> Design:
     )
 
 
-def _band(rate_hz: float, low_hz: float, high_hz: float, decimation: int, window_s: float) -> Band | None:
+def _band(
+    rate_hz: float, low_hz: float, high_hz: float, decimation: int, window_s: float
+) -> dict[str, object] | None:
     high_hz = min(high_hz, _USABLE_SHARE * rate_hz / decimation)
     if high_hz < 1.3 * low_hz:
         return None
@@ -98,16 +81,16 @@ def _band(rate_hz: float, low_hz: float, high_hz: float, decimation: int, window
     # The mean amplitude of band-limited noise over a window T varies by about 0.27 / (bandwidth * T),
     # and an exponential average counts as a window of twice its time constant.
     variance = 0.27 / ((high_hz - low_hz) * 2 * window_s)
-    return Band(
-        poles=sections[:, 4:].ravel().tolist(),
-        gain=sections[0, 0] / difference_gain,
-        share=(high_hz - low_hz) / rate_hz,
-        bank_poles=bank_sections[:, 4:].ravel().tolist(),
-        unit=bank_sections[0, 0] / (difference_gain * decimation * _FRAME_SAMPLES),
-        short_gain=-math.expm1(-_FRAME_SAMPLES / (window_s * rate_hz)),
-        weight=1 / variance,
-        ceiling=math.exp(3 * math.sqrt(variance)),
-    )
+    return {
+        "poles": sections[:, 4:].ravel().tolist(),
+        "gain": sections[0, 0] / difference_gain,  # 1 at the centre, for an input of first differences
+        "share": (high_hz - low_hz) / rate_hz,
+        "bank_poles": bank_sections[:, 4:].ravel().tolist(),  # for the rate at which the trigger runs it
+        "unit": bank_sections[0, 0] / (difference_gain * decimation * _FRAME_SAMPLES),
+        "short_gain": -math.expm1(-_FRAME_SAMPLES / (window_s * rate_hz)),
+        "weight": 1 / variance,
+        "ceiling": math.exp(3 * math.sqrt(variance)),
+    }
 
 
 def _classic(rate_hz: float, settings: ClassicSettings) -> dict[str, float]:

@@ -3,16 +3,13 @@
 import logging
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING
 
-from seiscore._kernels.detect.picker import MAX_COMPONENTS, Design, Sensor
+from seiscore._kernels.detect.sensor import MAX_COMPONENTS, Design, Sensor
 from seiscore.detect.bands import design_for
 from seiscore.detect.settings import DetectSettings
+from seiscore.network.stations import Inventory
 from seiscore.times import EARLIEST_NS
 from seiscore.waveform import Block, orientation_of, sensor_of, station_of
-
-if TYPE_CHECKING:
-    from seiscore.network.stations import Inventory
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +30,7 @@ class Channel:
     code: str
     station: str
     sensor: Sensor
-    track: int
+    trace: int
     rate_hz: float
     design: Design
     resume_ns: int = EARLIEST_NS
@@ -50,7 +47,7 @@ class Channels:
     """The channels seen so far."""
 
     settings: DetectSettings
-    inventory: "Inventory | None"
+    inventory: Inventory | None
     by_code: dict[str, Channel] = field(default_factory=dict)
     by_station: dict[str, list[Channel]] = field(default_factory=dict)
     """The first channel of each sensor, the most sensitive sensor first."""
@@ -75,7 +72,7 @@ class Channels:
         # Some recorders state the measured rate in every record. The kernel follows the time stamps anyway.
         if channel and abs(rate_hz / channel.rate_hz - 1) < 1e-4:
             return channel
-        design = self._design(rate_hz)
+        design = self._designs[rate_hz] = self._designs.get(rate_hz) or design_for(rate_hz, self.settings)
         if channel:
             channel.rate_hz, channel.design = block.rate_hz, design
         else:
@@ -86,18 +83,13 @@ class Channels:
     def is_spare(self, channel: Channel, time_ns: int) -> bool:
         """Whether it is a slow copy, such as BHZ, of a seismometer that is running at a higher rate."""
         return any(
-            self._outruns(other, channel) and other.sensor.live_track(time_ns) is not None
+            self._outruns(other, channel) and other.sensor.live_trace(time_ns) is not None
             for other in self.by_station[channel.station]
         )
 
     @staticmethod
     def _outruns(faster: Channel, slower: Channel) -> bool:
         return not faster.is_accelerometer and slower.design.time_scale > max(faster.design.time_scale, 1.0)
-
-    def _design(self, rate_hz: float) -> Design:
-        if rate_hz not in self._designs:
-            self._designs[rate_hz] = design_for(rate_hz, self.settings)
-        return self._designs[rate_hz]
 
     def _refusal(self, code: str, rate_hz: float) -> str | None:
         name = code.rpartition(".")[2].upper()
@@ -123,8 +115,8 @@ class Channels:
         is_vertical = orientation != "horizontal"
         is_new = sensor_of(code) not in self.sensors
         sensor = self.sensors.setdefault(sensor_of(code), Sensor())
-        track = sensor.add_track(code, is_vertical, upward, letter + (0 if is_vertical else 100))
-        channel = self.by_code[code] = Channel(code, station_of(code), sensor, track, block.rate_hz, design)
+        trace = sensor.add_trace(code, is_vertical, upward, letter + (0 if is_vertical else 100))
+        channel = self.by_code[code] = Channel(code, station_of(code), sensor, trace, block.rate_hz, design)
         if is_new:
             self.by_station.setdefault(channel.station, []).append(channel)
         return channel

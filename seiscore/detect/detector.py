@@ -1,23 +1,57 @@
-"""Blocks in, picks out; and a second look at the samples that it keeps."""
+"""Blocks in, picks out; and a second look at the samples that it keeps.
+
+From samples to a pick. The steps that end in .pyx are the kernels in pyx/detect/.
+
+1. channels.py groups channels into sensors and stations. bands.py gives each sample rate a design: five bands
+   and their windows. A slow or very fast channel gets a time scale, which multiplies every duration below.
+2. traces.pyx keeps each channel's samples as runs. A gap, a dead stretch or a value that is no number ends a
+   run; samples that come twice are dropped. No filter reaches across the end of a run.
+3. trigger.pyx runs an STA/LTA in each band over the new samples. A trigger only says where to look, so it is
+   cheap and eager. It waits on its sensor (sensor.pyx) until it is due: until 1.6 s more have been recorded.
+4. window.pyx filters the seconds around it afresh, on up to three components, and finds by Akaike's criterion
+   where their energy rises.
+5. features.pyx describes that rise by ratios of energy, and screens out spikes, steps and restarts.
+6. picker.pyx gives the features to a small neural network (scorer.py), for the chances that the onset is real
+   and that it is a P, a shift of its time, and its error. readings.pyx adds polarity, periods and amplitudes.
+7. merge.py keeps the best of a station's onsets at one time, and drops glitches that stations share. What it
+   releases is a pick.
+
+A second look (`look`, `seek`) starts at step 4, from a predicted time, and leaves out step 7. The classic
+method times its onsets in step 3, and goes from there to the readings.
+
+The state. A run holds its samples, how far the trigger has scanned them, and the trigger's filters and
+averages. A sensor holds its waiting triggers, and the times of its last trigger and last clear onset, so that
+no onset is found twice. The merger holds each station's recent onsets. A window is only working space.
+
+The invariants.
+
+- Time is the data's own. `advance(t)` says that all data before t has come; no clock is read.
+- How the data is cut and interleaved changes no pick, if it comes by the time that `advance` names. For that,
+  the trigger's frames lie on a grid of absolute time, a sensor's triggers are taken in time order and only
+  when due, and onsets are merged in the order in which they fell due.
+- A pick is released `latency_s` after its onset, and never changed or withdrawn. Late data gives late picks.
+- A second look changes none of the state, and so no later pick.
+- Memory is bounded by channels times `history_s`. Samples are let go of only in `feed`, so those of the picks
+  that `advance` returns can be read until then.
+"""
 
 import logging
 import math
 from collections.abc import Iterable
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
-from seiscore._kernels.detect.picker import Examiner, Onset, Sensor, Trigger
+from seiscore._kernels.detect.picker import Picker, ScoredOnset
+from seiscore._kernels.detect.sensor import Sensor
+from seiscore._kernels.detect.trigger import Trigger
 from seiscore._kernels.records import changed
 from seiscore.detect.channels import Channel, Channels
+from seiscore.detect.merge import OnsetMerger
 from seiscore.detect.scorer import Layers, read_layers
 from seiscore.detect.settings import DetectSettings
-from seiscore.detect.votes import Ballot
 from seiscore.event import Phase, Pick, Readings
+from seiscore.network.stations import Inventory
 from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS, format_time, to_ns
 from seiscore.waveform import Block, Flag
-
-if TYPE_CHECKING:
-    from seiscore.network.stations import Inventory
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +75,7 @@ class Detector:
         self,
         settings: DetectSettings,
         history_s: float,
-        inventory: "Inventory | None" = None,
+        inventory: Inventory | None = None,
         scorer: Layers | None = None,
     ) -> None:
         """`history_s` of samples are kept for a second look. `scorer` replaces the built-in weights."""
@@ -49,9 +83,9 @@ class Detector:
         self._history_ns = to_ns(history_s)
         self._channels = Channels(settings, inventory)
         self._trigger = Trigger()
-        self._examiner = Examiner(layers, settings.min_quality)
-        self._seeker = Examiner(layers, _FAINTEST_SOUGHT)
-        self._ballot = Ballot(settings.method == "classic")
+        self._picker = Picker(layers, settings.min_quality)
+        self._seeker = Picker(layers, _FAINTEST_SOUGHT)
+        self._merger = OnsetMerger(settings.method == "classic")
         self._waiting: dict[Sensor, None] = {}
         self._mutes: list[tuple[str, int, int]] = []
         self._until_ns = self._trimmed_ns = EARLIEST_NS
@@ -77,7 +111,7 @@ class Detector:
                 continue
             if channel.resume_ns - RING_DOWN_NS - SECOND_NS < block.start_ns < channel.resume_ns:
                 block = block.cut(channel.resume_ns, block.end_ns)
-            append(channel.sensor, channel.track, channel.design, block.start_ns, block.samples, until_ns)
+            append(channel.sensor, channel.trace, channel.design, block.start_ns, block.samples, until_ns)
 
     def mute(self, channel_prefix: str, start_ns: int, end_ns: int) -> None:
         """Make no picks in a window, or while the sensor rings down after it, on the channels so named."""
@@ -119,9 +153,9 @@ class Detector:
 
     def seek(
         self, station: str, phase: Phase, start_ns: int, end_ns: int, least_quality: float = _FAINTEST_SOUGHT
-    ) -> list[Onset]:
+    ) -> list[ScoredOnset]:
         """Every possible onset of a phase in a window, however faint, on each of a station's sensors."""
-        found: list[Onset] = []
+        found: list[ScoredOnset] = []
         self._seeker.least_quality = least_quality
         if start_ns < end_ns:
             for first in self._channels.by_station.get(station, ()):
@@ -131,7 +165,7 @@ class Detector:
     def read(self, pick: Pick, until_ns: int) -> Pick:
         """The pick with all its readings, from the samples up to a time; as it is if they are not kept."""
         channel = self._channels.by_code.get(pick.channel)
-        values = channel and self._examiner.read(channel.sensor, channel.track, pick.time_ns, until_ns)
+        values = channel and self._picker.read(channel.sensor, channel.trace, pick.time_ns, until_ns)
         return changed(pick, readings=Readings(*values)) if values else pick
 
     def running(self, station: str, time_ns: int) -> bool:
@@ -144,15 +178,15 @@ class Detector:
         Given a channel's code instead of a station's, it is measured on that channel.
         """
         channel = self._channels.by_code.get(station) or self._live_channel(station, time_ns)
-        return self._examiner.level_before(channel.sensor, channel.track, time_ns) if channel else None
+        return self._picker.level_before(channel.sensor, channel.trace, time_ns) if channel else None
 
     def waveforms(self, station: str, start_ns: int, end_ns: int) -> list[Block]:
         """The kept samples of a station's channels in a window, without their dead stretches."""
         blocks = [
             Block(code, *stretch)
             for first in self._channels.by_station.get(station, ())
-            for track, code in enumerate(first.sensor.channels)
-            for stretch in first.sensor.stretches(track, start_ns, end_ns)
+            for trace, code in enumerate(first.sensor.channels)
+            for stretch in first.sensor.stretches(trace, start_ns, end_ns)
         ]
         return sorted(blocks, key=attrgetter("channel", "start_ns"))
 
@@ -162,25 +196,24 @@ class Detector:
 
     def noise_levels(self) -> dict[str, float]:
         """Each channel's mean amplitude over the last seconds, in the bands that trigger; 0 if it is dead."""
-        levels = {code: c.sensor.noise_level(c.track) for code, c in self._channels.by_code.items()}
+        levels = {code: c.sensor.noise_level(c.trace) for code, c in self._channels.by_code.items()}
         return {code: level for code, level in levels.items() if level is not None}
 
     def _picks(self, until_ns: int, before_ns: int) -> list[Pick]:
         self._waiting.update(dict.fromkeys(self._trigger.scan()))
-        self._examiner.explain = log.isEnabledFor(logging.DEBUG)
-        onsets: list[Onset] = []
+        self._picker.explain = log.isEnabledFor(logging.DEBUG)
+        onsets: list[ScoredOnset] = []
         for sensor in list(self._waiting):
-            found, has_more = self._examiner.examine(sensor, until_ns)
+            found, has_more = self._picker.pick_triggers(sensor, until_ns)
             onsets += found
             if not has_more:
                 del self._waiting[sensor]
-        known = self._channels.by_code
         for onset in sorted(onsets, key=attrgetter("due_ns", "channel")):
             if onset.reason:
                 log.debug("%s %s rejected: %s", onset.channel, format_time(onset.time_ns, 2), onset.reason)
             elif self._counts(onset.channel, onset.time_ns):
-                self._ballot.cast(onset, known[onset.channel])
-        released = (vote.onset for vote in self._ballot.release(before_ns))
+                self._merger.add(onset, self._channels.by_code[onset.channel])
+        released = self._merger.release(before_ns)
         return [pick_of(onset, "P" if onset.is_p else "S", onset.quality) for onset in released]
 
     def _counts(self, code: str, time_ns: int) -> bool:
@@ -194,11 +227,11 @@ class Detector:
 
     def _live_channel(self, station: str, time_ns: int) -> Channel | None:
         for first in self._channels.by_station.get(station, ()):
-            track = first.sensor.live_track(time_ns)
-            if track is not None and not (
-                self._mutes and self._is_muted(first.sensor.channels[track], time_ns)
+            trace = first.sensor.live_trace(time_ns)
+            if trace is not None and not (
+                self._mutes and self._is_muted(first.sensor.channels[trace], time_ns)
             ):
-                return self._channels.by_code[first.sensor.channels[track]]
+                return self._channels.by_code[first.sensor.channels[trace]]
         return None
 
     def _trim(self) -> None:
@@ -210,7 +243,7 @@ class Detector:
         self._mutes = [mute for mute in self._mutes if mute[2] > before_ns]
 
 
-def pick_of(onset: Onset, phase: Phase, quality: float) -> Pick:
+def pick_of(onset: ScoredOnset, phase: Phase, quality: float) -> Pick:
     """An onset as a pick of a given phase."""
     return Pick(
         onset.channel,
@@ -225,7 +258,7 @@ def pick_of(onset: Onset, phase: Phase, quality: float) -> Pick:
     )
 
 
-def _odds_near(onset: Onset, phase: Phase, expected_ns: int, half_width_s: float) -> float:
+def _odds_near(onset: ScoredOnset, phase: Phase, expected_ns: int, half_width_s: float) -> float:
     """A wider window holds more chance onsets, and the prediction is likeliest at its middle."""
     fits = 0.5 if onset.p_chance is None else onset.p_chance if phase == "P" else 1 - onset.p_chance
     miss = (onset.time_ns - expected_ns) / (max(half_width_s, 0.05) * SECOND_NS)

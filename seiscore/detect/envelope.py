@@ -57,11 +57,8 @@ class Envelope:
 
     def after(self, time_ns: int) -> float:
         """The highest horizontal level in the second and a half after a time."""
-        return float(
-            self._horizontal_level[
-                self._cells(time_ns + self.second_ns // 4, time_ns + 3 * self.second_ns // 2)
-            ].max()
-        )
+        cells = self._cells(time_ns + self.second_ns // 4, time_ns + 3 * self.second_ns // 2)
+        return float(self._horizontal_level[cells].max())
 
     def lull(self, start_ns: int, end_ns: int) -> float:
         """The level that nine tenths of a window are above."""

@@ -1,4 +1,4 @@
-"""Picks a record on its own. With no network to confirm them, onsets are judged by the shaking that follows.
+"""Picks a record on its own. With no network to confirm them, onsets are rated by the shaking that follows.
 
 Evidence is added up in log odds. Its weights are round numbers; the scores change little around them.
 """
@@ -15,7 +15,7 @@ from seiscore.detect.scorer import Layers
 from seiscore.detect.settings import DetectSettings
 from seiscore.event import Phase, Pick
 from seiscore.network.stations import Inventory
-from seiscore.times import SECOND_NS, format_time
+from seiscore.times import LATEST_NS, SECOND_NS, format_time
 from seiscore.waveform import Batch
 
 log = logging.getLogger(__name__)
@@ -45,22 +45,20 @@ def pick_record(
         replace(settings, min_quality=min(settings.min_quality, _FAINTEST)), history_s, inventory, scorer
     )
     waiting: defaultdict[str, list[Pick]] = defaultdict(list)
-    last_ns = 0
 
-    def settle(picks: list[Pick], until_ns: int, is_last: bool) -> list[Pick]:
+    def settle(picks: list[Pick], until_ns: int) -> list[Pick]:
         for pick in picks:
             waiting[pick.station].append(pick)
         settled = []
         for onsets in waiting.values():
-            while onsets and (is_last or onsets[0].time_ns < until_ns - 3 * _LONGEST_NS):
+            while onsets and onsets[0].time_ns < until_ns - 3 * _LONGEST_NS:
                 settled += _settle_first(detector, onsets, settings)
         return sorted(settled, key=lambda pick: (pick.time_ns, pick.channel))
 
     for batch in batches:
         detector.feed(batch.blocks)
-        last_ns = batch.until_ns
-        yield from settle(detector.advance(last_ns), last_ns, is_last=False)
-    yield from settle(detector.finish(), last_ns, is_last=True)
+        yield from settle(detector.advance(batch.until_ns), batch.until_ns)
+    yield from settle(detector.finish(), LATEST_NS)
 
 
 def _settle_first(detector: Detector, onsets: list[Pick], settings: DetectSettings) -> list[Pick]:
@@ -97,10 +95,8 @@ def _quakes(detector: Detector, onsets: list[Pick], envelope: Envelope) -> Itera
         if not onsets:
             continue
         peak_ns = envelope.peak_ns(onsets[0].time_ns, end_ns)
-        leading = [onset for onset in onsets if peak_ns - _LONGEST_NS < onset.time_ns <= peak_ns] or onsets[
-            :1
-        ]
-        p = _find_p(detector, leading, after_ns, peak_ns, envelope)
+        leading = [onset for onset in onsets if peak_ns - _LONGEST_NS < onset.time_ns <= peak_ns]
+        p = _find_p(detector, leading or onsets[:1], after_ns, peak_ns, envelope)
         s, s_odds = _find_s(detector, p, onsets, peak_ns, end_ns, envelope)
         log_odds = _quake_evidence(p, s_odds, peak_ns, envelope)
         last_ns = max(peak_ns, s.time_ns if s else p.time_ns)

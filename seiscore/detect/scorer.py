@@ -22,8 +22,3 @@ def read_layers(path: Path = WEIGHTS_FILE) -> Layers:
     shapes = [(inputs + 1, outputs) for inputs, outputs in pairwise(LAYER_WIDTHS)]
     pieces = np.split(values, np.cumsum([rows * columns for rows, columns in shapes])[:-1])
     return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
-
-
-def write_layers(layers: Layers, path: Path = WEIGHTS_FILE) -> None:
-    """The reverse of `read_layers`."""
-    np.concatenate([layer.ravel() for layer in layers]).astype("<f2").tofile(path)

@@ -223,7 +223,7 @@ def test_a_lone_vertical_is_picked():
     assert phases_and_times(picks_of(blocks_of(QUAKE[:1])))[0] == ("P", 20)
 
 
-def test_several_sensors_at_a_station_have_one_vote():
+def test_several_sensors_at_a_station_give_one_pick():
     blocks = blocks_of(QUAKE) + blocks_of(add_quake(noise(seed=1), size=10), "XX.A.10.HN")
     blocks += blocks_of(add_quake(noise(seed=2)), letters="312")
     slow = blocks_of(add_quake(noise(60, 20), hertz=2, rate_hz=20), "XX.A..BH", rate_hz=20.0)

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from seiscore._kernels.detect.picker import Examiner, Sensor, Trigger
+from seiscore._kernels.detect.picker import Picker
+from seiscore._kernels.detect.sensor import Sensor
+from seiscore._kernels.detect.trigger import Trigger
 from seiscore.detect.bands import BAND_EDGES_HZ, design_for
 from seiscore.detect.scorer import read_layers
 from seiscore.detect.settings import DetectSettings
@@ -17,7 +19,7 @@ from tests.detect.helpers import add_quake, at, blocks_of, fed, noise, seconds_o
 def sensors_with(channels):
     trigger, design, sensors = Trigger(), design_for(100.0, DetectSettings()), [Sensor() for _ in channels]
     for sensor, samples in zip(sensors, channels, strict=True):
-        trigger.append(sensor, sensor.add_track("Z", True, 1, 0), design, 0, samples, EARLIEST_NS)
+        trigger.append(sensor, sensor.add_trace("Z", True, 1, 0), design, 0, samples, EARLIEST_NS)
     trigger.scan()
     return sensors
 
@@ -63,9 +65,9 @@ def test_the_bank_triggers_where_its_twin_does_in_every_lane(level):
 
 def test_the_scorer_computes_what_numpy_does(level):
     layers, (sensor,) = read_layers(), sensors_with([add_quake(noise())[0]])
-    examiner = Examiner(layers, 0.0)
-    examiner.explain = True
-    onsets = examiner.examine(sensor, LATEST_NS)[0]
+    picker = Picker(layers, 0.0)
+    picker.explain = True
+    onsets = picker.pick_triggers(sensor, LATEST_NS)[0]
     values = np.array([np.frombuffer(onset.features, np.float32) for onset in onsets])
     for layer in layers[:-1]:
         values = np.maximum(values @ layer[:-1] + layer[-1], 0)

@@ -1,5 +1,14 @@
-# What an analyst would read at an onset: first motion, periods, amplitudes and duration.
-# The default detector reads through a high-pass; the classic one reads the samples less their offset.
+"""What an analyst would read at an onset: first motion, periods, amplitudes and duration.
+
+The default detector reads through a high-pass; the classic one reads the samples less their offset.
+"""
+
+from libc.math cimport fabs, sqrt
+from libc.string cimport memset
+
+from .c_core cimport sc_measure
+from .design cimport OPENING_S, SETTLING_S, design_t, end_rule, has_ended, samples_in
+from .traces cimport sample_at, settle, slopes_of
 
 cdef enum:
     CHUNK_SAMPLES = 256
@@ -10,13 +19,7 @@ ctypedef struct reader_t:
     int64_t at  # the next sample
     bint has_started
     double slope, offset
-    double delay[2][3]
-
-ctypedef struct readings_t:  # zero where there is no reading
-    int polarity
-    double first_half_period_s, first_amplitude, mean_period_s, max_amplitude, max_period_s
-    double duration_s, coda_frequency_hz
-    double level_before  # the largest amplitude in as long a stretch before the onset
+    double delay[2][2]
 
 ctypedef struct swings_t:
     # Follows the half cycles of a signal. A crossing counts once the signal is `margin` beyond zero.
@@ -26,7 +29,6 @@ ctypedef struct swings_t:
     int sign
     int64_t crossings
 
-cdef double SETTLING_S = 2.0  # for the high-pass to forget how it was started
 cdef double CLEAR_MOTION = 3.5  # times the noise, for a first swing to give the polarity
 cdef double FIRST_MOTION = 3.0  # times the noise, for a swing to be the first
 
@@ -38,7 +40,7 @@ cdef reader_t start_reader(sc_level level, const run_t *run, int64_t first, int6
     reader.level, reader.run, reader.at = level, run, first
     if run.design.is_classic:
         for i in range(first, onset):
-            reader.offset += sample_at(&run.samples, i) / (onset - first)
+            reader.offset += sample_at(run, i) / (onset - first)
     return reader
 
 
@@ -48,9 +50,9 @@ cdef void read_signal(reader_t *reader, int64_t n, float *out) noexcept nogil:
     reader.at += n
     if design.is_classic:
         for i in range(n):
-            out[i] = sample_at(&reader.run.samples, reader.at - n + i) - reader.offset
+            out[i] = sample_at(reader.run, reader.at - n + i) - reader.offset
         return
-    differences(reader.level, reader.run, reader.at - n, n, out)
+    slopes_of(reader.level, reader.run, reader.at - n, n, out)
     if not reader.has_started:
         settle(out, n)
         reader.slope, reader.has_started = out[0], True
@@ -122,7 +124,6 @@ cdef void read_first_motion(
 cdef void read_opening(
     sc_level level, const run_t *run, int64_t onset, double lead_s, float *scratch, readings_t *out
 ) noexcept nogil:
-    """The readings that the opening stretch gives. `scratch` holds `lead_s` + OPENING_S of samples."""
     cdef const design_t *design = run.design
     cdef int64_t i, opening = samples_in(design, OPENING_S), n = min(opening, run.end - onset)
     cdef int64_t lead = min(samples_in(design, lead_s), onset - run.first)
@@ -180,7 +181,6 @@ cdef double quiet_level(reader_t *reader, int64_t first, int64_t end) noexcept n
 cdef void read_to_end(
     sc_level level, const run_t *run, int64_t onset, int64_t end, readings_t *out
 ) noexcept nogil:
-    """Follow the signal until the end rule holds, or to sample `end`: its peak, duration and coda."""
     cdef const end_rule *rule = &run.design.end
     cdef int64_t settling = samples_in(run.design, SETTLING_S), quiet_from = onset - rule.quiet_samples
     cdef int64_t first = max(quiet_from - settling, run.first)
