@@ -44,7 +44,7 @@ foreach(level IN LISTS levels)
 endforeach()
 
 file(GLOB headers CONFIGURE_DEPENDS pyx/core/*.h)
-list(FILTER headers EXCLUDE REGEX "/(vector|running_sum)\\.h$")  # the loops' own
+list(FILTER headers EXCLUDE REGEX "/vector\\.h$")  # the loops' own
 install(TARGETS seiscore_core EXPORT seiscore ARCHIVE DESTINATION lib)
 install(EXPORT seiscore FILE seiscore-config.cmake DESTINATION lib/cmake/seiscore)
 install(FILES ${headers} DESTINATION include/seiscore)

@@ -6,6 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
+import numpy as np
+from numpy.typing import NDArray
+
 from seiscore.times import EARLIEST_NS, LATEST_NS, MINUTE_NS, SECOND_NS
 
 Interval = tuple[int, int]
@@ -144,3 +147,10 @@ def slices(
             inside.append(waiting.pop())
         yield (start_ns, end_ns), inside
         inside = [span for span in inside if span.end_ns > end_ns]
+
+
+def true_runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[list[int]]:
+    """The first index of each run of true values, and the one after its last."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    runs: list[list[int]] = edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()
+    return runs

@@ -110,7 +110,7 @@ class Document:
 
 
 @dataclass(frozen=True, slots=True)
-class Origin:
+class ElementPath:
     """Where an element is in a document."""
 
     document: Document
@@ -124,13 +124,13 @@ class Origin:
             element = self.document.children(element, tag)[index]
         return element
 
-    def parent(self) -> "Origin":
+    def parent(self) -> "ElementPath":
         """The element above."""
-        return Origin(self.document, self.path[:-1])
+        return ElementPath(self.document, self.path[:-1])
 
-    def child(self, tag: str, index: int) -> "Origin":
+    def child(self, tag: str, index: int) -> "ElementPath":
         """An element below."""
-        return Origin(self.document, (*self.path, (tag, index)))
+        return ElementPath(self.document, (*self.path, (tag, index)))
 
 
 def number_in(element: Element) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from seiscore.calibrate.result import Calibration, Pendulum
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, errors_in
 from seiscore.network.response import PolesZeros, Response
 from seiscore.network.stations import Channel, Inventory, Station, epoch_span
 from seiscore.times import SECOND_NS
@@ -92,10 +92,8 @@ def with_new_epoch(inventory: Inventory, calibration: Calibration, rate_hz: floa
     if not calibration.pendulum:
         raise SeiscoreError(f"{name}: no poles were measured; record for several hundred free periods")
     old = inventory.channel(name, time_ns)
-    try:
+    with errors_in(name):
         response = measured_response(calibration.pendulum, calibration.sensitivity, station.response_of(old))
-    except SeiscoreError as error:
-        raise SeiscoreError(f"{name}: {error}") from None
     location, code = name.split(".")[2:4]
     new = replace(
         old or _first_epoch(station, location, code, rate_hz, time_ns), start_ns=time_ns, response=response

@@ -9,7 +9,7 @@ from seiscore.calibrate.result import Refusal
 from seiscore.calibrate.signals import MAX_SAMPLES
 from seiscore.dsp.decimate import Decimator
 from seiscore.dsp.fir import MAX_FACTOR
-from seiscore.spans import half_sample_ns
+from seiscore.spans import half_sample_ns, true_runs
 from seiscore.waveform import Block, join
 
 MIN_SAMPLES = 64
@@ -33,7 +33,7 @@ def unbroken_pieces(blocks: Iterable[Block], what: str) -> list[Block]:
     pieces = []
     for first in join(kept, None):
         samples = first.samples.astype(np.float64)
-        for start, end in runs_of(np.isfinite(samples)):
+        for start, end in true_runs(np.isfinite(samples)):
             if end - start >= MIN_SAMPLES:
                 pieces.append(Block(first.channel, first.time_of(start), first.rate_hz, samples[start:end]))
     if not pieces:
@@ -51,12 +51,6 @@ def decimated(pieces: list[Block], lowest_rate_hz: float) -> list[Block]:
         return pieces
     decimator = Decimator(factor)
     return unbroken_pieces([*decimator.feed(pieces), *decimator.finish()], "the record")
-
-
-def runs_of(mask: NDArray[np.bool_]) -> list[list[int]]:
-    """Start and end of each run of true values."""
-    runs: list[list[int]] = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
-    return runs
 
 
 def check_not_clipped(pieces: Sequence[Block]) -> None:
@@ -79,7 +73,7 @@ def _is_flat_top(depth: NDArray[np.float64], peak: float) -> bool:
     # A converter's limit is exact; an amplifier's has noise on it, and needs more samples to be sure of.
     for tolerance, least_run in ((0.0, 3), (0.002 * peak, 6), (0.01 * peak, 6), (0.03 * peak, 6)):
         top = depth <= tolerance
-        longest = max(end - start for start, end in runs_of(top))
+        longest = max(end - start for start, end in true_runs(top))
         near = depth <= 9 * (tolerance or min(step, 0.002 * peak))
         if longest >= least_run and np.count_nonzero(top) > 0.7 * np.count_nonzero(near):
             return True

@@ -42,7 +42,7 @@ class Expected:
     coil_reversed: bool = False
 
 
-def judge(measured: Pendulum, expected: Expected, tolerances: Tolerances) -> tuple[Verdict, str]:
+def verdict_on(measured: Pendulum, expected: Expected, tolerances: Tolerances) -> tuple[Verdict, str]:
     """The verdict, and what is wrong in words. Drift must pass its tolerance by two standard errors."""
     gain = expected.gain and abs(expected.gain)
     checks = (
@@ -69,4 +69,4 @@ def verdict_of(result: Calibration, inventory: Inventory, given: Expected) -> tu
         gain = nominal.gain * measured.gain / result.sensitivity if result.sensitivity else None
         period_s, damping = given.free_period_s or nominal.free_period_s, given.damping or nominal.damping
         given = Expected(period_s, damping, gain, coil_reversed=nominal.gain < 0)
-    return judge(measured, given, Tolerances())
+    return verdict_on(measured, given, Tolerances())

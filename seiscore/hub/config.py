@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
-from seiscore.errors import SeiscoreError, did_you_mean
+from seiscore.errors import SeiscoreError, did_you_mean, errors_in
 from seiscore.formats.waveforms.base import FormatOptions, SampleType
 from seiscore.hub.alerts.delivery import Route
 from seiscore.hub.alerts.recipients import Recipient, SmtpSettings
@@ -124,14 +124,12 @@ def _tables(table: Mapping[str, Any], name: str, path: Path) -> list[tuple[Mappi
 
 def _source(table: Mapping[str, Any], where: str, path: Path, inventory: Inventory) -> Source:
     settings = from_table(SourceSettings, _spelled(table, _names(SourceSettings), where), where)
-    try:
+    with errors_in(where):
         url = parse_url(settings.url, path.parent)
         options = FormatOptions(
             settings.rate, settings.station, settings.channels, settings.sample_type, units=inventory.units()
         )
         return Source(settings.name or str(url), url, settings.format, options, settings.timeout_s).checked()
-    except SeiscoreError as error:
-        raise SeiscoreError(f"{where}: {error}") from None
 
 
 def _sources(table: Mapping[str, Any], path: Path, inventory: Inventory) -> tuple[Source, ...]:

@@ -9,7 +9,7 @@ from seiscore.times import EARLIEST_NS, LATEST_NS
 from seiscore.waveform import orientation_of
 
 if TYPE_CHECKING:
-    from seiscore.xml_tree import Origin
+    from seiscore.xml_tree import ElementPath
 
 MAX_EPOCHS = 200_000
 """Of stations and channels in one file."""
@@ -37,7 +37,7 @@ class Channel:
     elevation_m: float | None = None
     """Of the sensor, whereas a station's is that of the ground."""
     sensor: str = ""
-    origin: "Origin | None" = field(default=None, compare=False, repr=False)
+    xml_path: "ElementPath | None" = field(default=None, compare=False, repr=False)
     """Its place in a StationXML file, so that what has no field here can be written again."""
 
 
@@ -58,7 +58,7 @@ class Station:
     start_ns: int | None = None
     end_ns: int | None = None
     site: str = ""
-    origin: "Origin | None" = field(default=None, compare=False, repr=False)
+    xml_path: "ElementPath | None" = field(default=None, compare=False, repr=False)
 
     @property
     def id(self) -> str:

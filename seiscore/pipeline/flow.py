@@ -90,9 +90,10 @@ class Pipeline:
         """What to tell someone who expected an earthquake."""
         needed, known = self._settings.associate.min_stations, self._recordings.station_count
         if known < needed:
+            least_hz = self._settings.detect.min_rate_hz
             return (
-                f"the waveforms hold {known} of the station file's stations at 5 samples/s or more, and a"
-                f" location needs {needed}; `seiscore info` lists the channels"
+                f"the waveforms hold {known} of the station file's stations at {least_hz:g} samples/s or"
+                f" more, and a location needs {needed}; `seiscore info` lists the channels"
             )
         return f"{self._pick_count} picks on {known} stations; --verbose shows what was rejected and why"
 
@@ -103,7 +104,9 @@ class Pipeline:
 
     def _connect(self) -> None:
         region = self._associator.locator.region
-        self._recordings = DetectorRecordings(self._detector, region, self._associator.origins)
+        self._recordings = DetectorRecordings(
+            self._detector, region, self._associator.origins, self._settings.detect.min_rate_hz
+        )
         self._magnitudes = Magnitudes(region.inventory, self._settings.magnitude)
         self._preliminary = PreliminaryLocator(self._associator)
 

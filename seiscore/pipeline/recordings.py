@@ -20,8 +20,9 @@ _WIDTH = 2.5  # standard errors of the predicted time
 class DetectorRecordings:
     """Knows which of the detector's stations stands at which site."""
 
-    def __init__(self, detector: Detector, region: Region, origins: OriginSearch) -> None:
+    def __init__(self, detector: Detector, region: Region, origins: OriginSearch, min_rate_hz: float) -> None:
         self._detector, self._region, self._origins = detector, region, origins
+        self._min_rate_hz = min_rate_hz
         self._next_check_ns: dict[str, int] = {}
         self._codes: dict[int, str] = {}
         self._horizontals_from_ns: dict[int, int] = {}
@@ -36,7 +37,8 @@ class DetectorRecordings:
         if block.start_ns < self._next_check_ns.get(block.channel, block.start_ns):
             return
         self._next_check_ns[block.channel] = block.start_ns + (MINUTE_NS if self._region.moved else DAY_NS)
-        site = self._region.site_of(block.channel, block.start_ns) if block.rate_hz >= 5 else None
+        is_fast = block.rate_hz >= 0.999 * self._min_rate_hz
+        site = self._region.site_of(block.channel, block.start_ns) if is_fast else None
         if site is None:
             return
         code = station_of(block.channel)

@@ -18,6 +18,7 @@ from seiscore.network.response import MOTION_UNITS, Motion, Response
 from seiscore.network.stations import Inventory
 from seiscore.report.waveforms import event_waveforms, unbroken_runs
 from seiscore.sources.input_set import Inputs
+from seiscore.spans import true_runs
 from seiscore.store.folder import DataFolder
 from seiscore.times import SECOND_NS, format_time, to_ns
 from seiscore.waveform import Block, Flag, join, station_of
@@ -226,11 +227,9 @@ def _stretches(runs: Sequence[Block]) -> list[Block]:
     stretches = []
     for first in join((replace(run, flags=Flag.NONE) for run in runs), None):
         samples = first.samples
-        edges = np.flatnonzero(np.diff(np.isfinite(samples), prepend=False, append=False)).tolist()
         stretches += [
             Block(first.channel, first.time_of(low), first.rate_hz, samples[low:high])
-            for low, high in zip(edges[::2], edges[1::2], strict=True)
-            if high - low >= FEWEST_SAMPLES
+            for low, high in true_runs(np.isfinite(samples), FEWEST_SAMPLES)
         ]
     if not stretches:
         raise SeiscoreError(

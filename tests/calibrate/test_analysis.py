@@ -8,7 +8,7 @@ from seiscore.calibrate.plan import SignalSettings
 from seiscore.calibrate.reference import compare
 from seiscore.calibrate.result import Pendulum, Refusal
 from seiscore.calibrate.signals import Pulse
-from seiscore.calibrate.verdict import Expected, Tolerances, judge
+from seiscore.calibrate.verdict import Expected, Tolerances, verdict_on
 from seiscore.times import DAY_NS, SECOND_NS, to_ns
 from tests.calibrate.helpers import GAIN, START_NS, block, pendulum_output, record_of, with_noise
 
@@ -224,4 +224,4 @@ def test_a_reference_that_felt_other_motion_is_refused():
     ],
 )
 def test_verdicts(measured, verdict):
-    assert judge(measured, Expected(1.0, 0.7, 400), Tolerances())[0] == verdict
+    assert verdict_on(measured, Expected(1.0, 0.7, 400), Tolerances())[0] == verdict

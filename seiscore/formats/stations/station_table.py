@@ -177,8 +177,8 @@ def _text_rows(inventory: Inventory, level: str) -> Iterator[tuple[object, ...]]
     for network, group in groupby(in_order, key=lambda station: station.network):
         stations = list(group)
         if level == "network":
-            origin = stations[0].origin
-            description = origin.parent().element().findtext("Description") if origin else ""
+            xml_path = stations[0].xml_path
+            description = xml_path.parent().element().findtext("Description") if xml_path else ""
             count = len({each.code for each in stations})
             yield network, description, *_text_times(*_whole_span(stations)), count
         elif level == "station":

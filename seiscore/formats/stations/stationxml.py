@@ -1,7 +1,7 @@
 """FDSN StationXML 1.0 to 1.2 in, 1.2 out.
 
 What a file says beyond our own fields (comments, equipment, operators, error bars) is written again
-from the file itself, which each station and channel remembers as its `origin`.
+from the file itself, which each station and channel remembers as its `xml_path`.
 """
 
 import time
@@ -19,7 +19,7 @@ from seiscore.xml_tree import (
     NAMESPACE,
     OWN_NAMESPACE,
     Document,
-    Origin,
+    ElementPath,
     add,
     legal_text,
     name_namespaces,
@@ -60,13 +60,13 @@ def parse_stationxml(data: bytes, name: str) -> Inventory:
             if root[seen].tag == "Network":
                 networks[root[seen]] = len(networks)
             seen += 1
-        origin = Origin(document, (("Network", networks[network]), ("Station", counts[network])))
+        xml_path = ElementPath(document, (("Network", networks[network]), ("Station", counts[network])))
         counts[network] += 1
         epochs += 1 + len(element.findall("Channel"))
         if epochs > MAX_EPOCHS:
             raise SeiscoreError(f"{name}: more than {MAX_EPOCHS:,} stations and channels; fetch fewer")
         try:
-            stations.append(_parse_station(_code(network), element, origin))
+            stations.append(_parse_station(_code(network), element, xml_path))
         except SeiscoreError as error:
             raise SeiscoreError(f"{name}, station {_code(network)}.{_code(element)}: {error}") from None
         element.clear()
@@ -86,7 +86,7 @@ def _longitude(element: Element) -> float | None:
     return round(longitude - 360, 10) if longitude and longitude > 180 else longitude
 
 
-def _parse_station(network: str, element: Element, origin: Origin) -> Station:
+def _parse_station(network: str, element: Element, xml_path: ElementPath) -> Station:
     latitude, longitude = optional_number(element, "Latitude"), _longitude(element)
     if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
         raise SeiscoreError("it needs a Latitude from -90 to 90 and a Longitude from -180 to 180")
@@ -103,12 +103,12 @@ def _parse_station(network: str, element: Element, origin: Origin) -> Station:
         unit=None if unit is None else int(unit),
         sensitivity=optional_number(element, _SENSITIVITY),
         channels=tuple(
-            _parse_channel(channel, origin.child("Channel", index)) for index, channel in channels
+            _parse_channel(channel, xml_path.child("Channel", index)) for index, channel in channels
         ),
         start_ns=_date(element, "startDate"),
         end_ns=_date(element, "endDate"),
         site=_site(element),
-        origin=origin,
+        xml_path=xml_path,
     )
 
 
@@ -120,7 +120,7 @@ def _sensor(channel: Element) -> str:
     return (channel.findtext("Sensor/Description") or channel.findtext("Sensor/Type") or "").strip()
 
 
-def _parse_channel(element: Element, origin: Origin) -> Channel:
+def _parse_channel(element: Element, xml_path: ElementPath) -> Channel:
     response = element.find("Response")
     try:
         return Channel(
@@ -137,7 +137,7 @@ def _parse_channel(element: Element, origin: Origin) -> Channel:
             longitude=_longitude(element),
             elevation_m=optional_number(element, "Elevation"),
             sensor=_sensor(element),
-            origin=origin,
+            xml_path=xml_path,
         )
     except SeiscoreError as error:
         raise SeiscoreError(f"channel {_code(element)}: {error}") from None
@@ -146,15 +146,17 @@ def _parse_channel(element: Element, origin: Origin) -> Channel:
 def to_stationxml(inventory: Inventory, level: Level = "response") -> bytes:
     """A StationXML document, down to a level. The channel level has sensitivities but no stages."""
     root = Element("FDSNStationXML", xmlns=NAMESPACE, schemaVersion="1.2")
-    first = next((station.origin for station in inventory.stations if station.origin), None)
+    first = next((station.xml_path for station in inventory.stations if station.xml_path), None)
     add(root, "Source", first.document.root.findtext("Source") if first else "seiscore")
     add(root, "Module", f"seiscore {__version__}")
     add(root, "Created", format_time(time.time_ns(), 0))
-    networks: dict[tuple[str, Origin | None], list[Station]] = {}
+    networks: dict[tuple[str, ElementPath | None], list[Station]] = {}
     for station in inventory.stations:
-        networks.setdefault((station.network, station.origin and station.origin.parent()), []).append(station)
-    for (code, origin), stations in networks.items():
-        network = _start("Network", code, origin, without="Station")
+        networks.setdefault((station.network, station.xml_path and station.xml_path.parent()), []).append(
+            station
+        )
+    for (code, xml_path), stations in networks.items():
+        network = _start("Network", code, xml_path, without="Station")
         if level != "network":
             network.extend(_station_element(station, level) for station in stations)
         root.append(_in_order(network))
@@ -185,8 +187,8 @@ def _copy(element: Element, without: str = "") -> Element:
     return copy
 
 
-def _start(tag: str, code: str, origin: Origin | None, without: str) -> Element:
-    element = _copy(origin.element(), without) if origin else Element(tag)
+def _start(tag: str, code: str, xml_path: ElementPath | None, without: str) -> Element:
+    element = _copy(xml_path.element(), without) if xml_path else Element(tag)
     element.set("code", legal_text(code))
     return element
 
@@ -225,7 +227,7 @@ def _replace_text(parent: Element, outer: str, inner: str, text: str) -> None:
 
 
 def _station_element(station: Station, level: Level) -> Element:
-    element = _start("Station", station.code, station.origin, without="Channel")
+    element = _start("Station", station.code, station.xml_path, without="Channel")
     _set_dates(element, station)
     _set(element, Latitude=station.latitude, Longitude=station.longitude, Elevation=station.elevation_m)
     _set(element, **{_UNIT: station.unit, _SENSITIVITY: station.sensitivity})
@@ -237,7 +239,7 @@ def _station_element(station: Station, level: Level) -> Element:
 
 
 def _channel_element(station: Station, channel: Channel, level: Level) -> Element:
-    element = _start("Channel", channel.code, channel.origin, without="Response")
+    element = _start("Channel", channel.code, channel.xml_path, without="Response")
     element.set("locationCode", legal_text(channel.location))
     _set_dates(element, channel)
     latitude, longitude, elevation_m = station.place_of(channel)
@@ -247,7 +249,7 @@ def _channel_element(station: Station, channel: Channel, level: Level) -> Elemen
     if _sensor(element) != channel.sensor:
         _replace_text(element, "Sensor", "Description", channel.sensor)
     response = station.response_of(channel)
-    written = channel.origin.element().find("Response") if channel.origin else None
+    written = channel.xml_path.element().find("Response") if channel.xml_path else None
     if written is None or parse_response(written) != response:
         written = response_element(response) if response else None
     if written is not None:

@@ -65,6 +65,3 @@ class PipelineFactory:
         for mute in self.mutes:
             pipeline.mute(*mute)
         return pipeline
-
-
-Science = PipelineFactory

@@ -133,6 +133,3 @@ class EventPublisher:
             if len(picks) > _MAX_REMEMBERED:
                 del picks[next(iter(picks))]
         return stored
-
-
-EventKeeper = EventPublisher

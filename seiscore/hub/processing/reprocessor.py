@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from seiscore.event import Event
-from seiscore.hub.processing.pipelines import WARM_UP_NS, Science
-from seiscore.hub.processing.publisher import EventKeeper
+from seiscore.hub.processing.pipelines import WARM_UP_NS, PipelineFactory
+from seiscore.hub.processing.publisher import EventPublisher
 from seiscore.hub.recording.recorder import Recorder
 from seiscore.spans import Interval, Span, overlap, union
 from seiscore.store.archive.archive import Archive
@@ -44,11 +44,13 @@ def windows_of(stretches: Iterable[Block | Span]) -> list[Interval]:
 class Reprocessor:
     """Windows that touch are joined. Each is listed until it is done, to be taken up after a stop."""
 
-    def __init__(self, science: Science, archive: Archive, recorder: Recorder, keeper: EventKeeper) -> None:
-        self._science = science
+    def __init__(
+        self, pipelines: PipelineFactory, archive: Archive, recorder: Recorder, publisher: EventPublisher
+    ) -> None:
+        self._pipelines = pipelines
         self._archive = archive
         self._recorder = recorder
-        self._keeper = keeper
+        self._publisher = publisher
         self._lock = threading.Lock()
         self._windows: list[_Window] = []
         self._current: _Window | None = None
@@ -86,10 +88,10 @@ class Reprocessor:
             self._rested = now + min(_REST_PER_WORK * (now - started), _LONGEST_DELAY_S)
 
     def _needs_ns(self, end_ns: int) -> int:
-        return min(end_ns + self._science.reach_ns() + _CODA_NS, LATEST_NS)
+        return min(end_ns + self._pipelines.reach_ns() + _CODA_NS, LATEST_NS)
 
     def _add(self, new: _Window) -> None:
-        if new.start_ns >= new.end_ns or not self._science.enabled:
+        if new.start_ns >= new.end_ns or not self._pipelines.enabled:
             return
         with self._lock:
             apart: list[_Window] = []
@@ -118,14 +120,14 @@ class Reprocessor:
         return self._current
 
     def _process(self, window: _Window, stopping: threading.Event) -> None:
-        live_ns, reach_ns = self.live_until_ns(), self._science.reach_ns()
+        live_ns, reach_ns = self.live_until_ns(), self._pipelines.reach_ns()
         self._recorder.wait(timeout_s=60.0)
         first_ns, needs_ns = max(window.start_ns - reach_ns, EARLIEST_NS), self._needs_ns(window.end_ns)
         # Where live data has not come far enough, an event at the end would be cut short and stored so.
         complete = live_ns is None or not first_ns <= live_ns < needs_ns
         read_until_ns = needs_ns if complete or live_ns is None else live_ns
         log.debug("processing %s to %s again", format_time(first_ns, 0), format_time(read_until_ns, 0))
-        pipeline = self._science.pipeline(live=False)
+        pipeline = self._pipelines.pipeline(live=False)
         read_from_ns = max(first_ns - WARM_UP_NS, EARLIEST_NS)
         for batch in self._archive.batches("*", read_from_ns, read_until_ns, _BATCH_SAMPLES):
             if stopping.is_set():
@@ -138,13 +140,13 @@ class Reprocessor:
             )
         if complete:
             self._keep(pipeline.finish(), first_ns, window.end_ns, stopping)
-            self._keeper.settle(first_ns - reach_ns, window.end_ns)
+            self._publisher.settle(first_ns - reach_ns, window.end_ns)
         else:
             self.request_when_complete(window.start_ns, window.end_ns)
 
     def _keep(self, events: Iterable[Event], start_ns: int, end_ns: int, stopping: threading.Event) -> None:
         for event in events:
             if start_ns <= first_motion_ns(event) < end_ns:
-                self._keeper.store(event)
-        while not self._keeper.idle and not stopping.wait(0.05):
+                self._publisher.store(event)
+        while not self._publisher.idle and not stopping.wait(0.05):
             pass  # the window moves on only past events that are stored

@@ -4,6 +4,7 @@ import base64
 from dataclasses import dataclass
 from typing import Literal
 
+from seiscore.calibrate.signals import FULL_SCALE
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
 from seiscore.station.protocol.client import Client
@@ -19,7 +20,6 @@ from seiscore.station.protocol.messages import (
 
 MAX_PAGES = 10_000
 _LONGEST_S = {"calibrate": 6553, "test": 86400}
-_FULL_SCALE = 32767
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +77,7 @@ class Instruction:
 
     def _arguments(self) -> bytes:
         if self.command == "calibrate":
-            return CALIBRATION.pack(round(10 * self.seconds), round(self.percent / 100 * _FULL_SCALE))
+            return CALIBRATION.pack(round(10 * self.seconds), round(self.percent / 100 * FULL_SCALE))
         if self.command == "test":
             return DURATION.pack(round(self.seconds))
         return pack_settings(self.settings) if self.command == "reprogram" else b""

@@ -6,7 +6,16 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore.spans import Interval, Span, covered_ns, half_sample_ns, lacking, same_rate, window_of
+from seiscore.spans import (
+    Interval,
+    Span,
+    covered_ns,
+    half_sample_ns,
+    lacking,
+    same_rate,
+    true_runs,
+    window_of,
+)
 from seiscore.times import DAY_NS, EARLIEST_NS, SECOND_NS
 from seiscore.waveform import Block, join
 
@@ -93,7 +102,7 @@ def without_repeats(blocks: Iterable[Block], stored: Iterable[Block] = ()) -> li
             for other in near:
                 if other.start_ns < end_ns and same_rate(block.rate_hz, other.rate_hz):
                     _strike_repeats(block, other, new)
-            parts = [_part(block, first, stop) for first, stop in _true_runs(new)]
+            parts = [_part(block, first, stop) for first, stop in true_runs(new)]
         fresh += parts
         near += parts
     return list(join(sorted(fresh, key=start_of)))
@@ -113,15 +122,9 @@ def _strike_repeats(block: Block, other: Block, new: NDArray[np.bool_]) -> None:
             new[first:stop] = False
             return
         if shift == nominal:
-            partly = [(first + low, first + high) for low, high in _true_runs(equal, _SHORTEST_REPEAT)]
+            partly = [(first + low, first + high) for low, high in true_runs(equal, _SHORTEST_REPEAT)]
             for low, high in partly:
                 new[low:high] = False
-
-
-def _true_runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[list[int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-    runs: list[list[int]] = edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()
-    return runs
 
 
 def _part(block: Block, first: int, stop: int) -> Block:

@@ -99,7 +99,9 @@ def test_version_1_0_with_every_element_is_written_as_valid_1_2():
 
 def test_responses_without_a_file_behind_them_are_written_in_full():
     stations = [
-        replace(station, origin=None, channels=tuple(replace(each, origin=None) for each in station.channels))
+        replace(
+            station, xml_path=None, channels=tuple(replace(each, xml_path=None) for each in station.channels)
+        )
         for station in read_stations(EXAMPLE).stations
     ]
     document = to_stationxml(Inventory(stations))

@@ -11,7 +11,7 @@ from seiscore.calibrate.fit import Coil
 from seiscore.calibrate.plan import SignalSettings
 from seiscore.calibrate.result import Calibration, MeasuredResponse, Refusal
 from seiscore.calibrate.signals import FULL_SCALE, Signal
-from seiscore.calibrate.verdict import Expected, Verdict, judge
+from seiscore.calibrate.verdict import Expected, Verdict, verdict_on
 from seiscore.event import Record
 from seiscore.hub.alerts.alert import Alert
 from seiscore.hub.services.calibration.runs import Run
@@ -96,7 +96,7 @@ class CalibrationAnalyser:
             result = _measure(blocks, signal, self._settings.of_channel(channel).coil)
             assert result.pendulum
             expected = self.expected(channel, start_ns, announced=run.signal is not None)
-            verdict, detail = judge(result.pendulum, expected, self._settings)
+            verdict, detail = verdict_on(result.pendulum, expected, self._settings)
         except Refusal as refusal:
             nothing = MeasuredResponse(np.zeros(0), np.zeros(0, dtype=np.complex128), np.zeros(0))
             result = Calibration(channel, start_ns, None, None, nothing)
