@@ -19,8 +19,8 @@ CHECKED = os.environ.get("SEISCORE_CHECKED") == "1"
 BUILD = Path("build") / ("checked" if CHECKED else "release")
 PACKAGE = "seiscore._kernels"
 
-# CMakeLists.txt has the same flags.
-GCC_COMMON = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off"]
+# CMakeLists.txt has the same flags for arithmetic. Hidden symbols are called directly, not through a table.
+GCC_COMMON = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off", "-fvisibility=hidden"]
 GCC_LEVELS = {
     "avx2": ["-mavx2", "-mfma", "-mbmi2"],
     "avx512": ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl", "-mfma", "-mbmi2"],

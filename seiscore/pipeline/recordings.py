@@ -49,11 +49,11 @@ class DetectorRecordings:
 
     def states(self, time_ns: int) -> bytes:
         """Each site's `StationState`."""
-        states = bytearray(len(self._region.stations))
+        states, running = bytearray(len(self._region.stations)), self._detector.running
+        partial, whole = StationState.VERTICAL_ONLY, StationState.WITH_HORIZONTALS
         for site, code in self._codes.items():
-            if self._detector.running(code, time_ns):
-                is_whole = self._horizontals_from_ns.get(site, LATEST_NS) <= time_ns
-                states[site] = StationState.WITH_HORIZONTALS if is_whole else StationState.VERTICAL_ONLY
+            if running(code, time_ns):
+                states[site] = whole if self._horizontals_from_ns.get(site, LATEST_NS) <= time_ns else partial
         return bytes(states)
 
     def second_pass(self, trial: TrialOrigin, until_ns: int) -> list[CandidatePick]:

@@ -32,7 +32,7 @@ class Column:
 
 def print_json(record: Mapping[str, Any]) -> None:
     """Print one line of JSON Lines."""
-    sys.stdout.write(json.dumps(record, allow_nan=False) + "\n")
+    sys.stdout.write(json.dumps(record, allow_nan=False, check_circular=False) + "\n")
 
 
 def _line(columns: Sequence[Column], cells: Sequence[str], widths: Sequence[int]) -> str:

@@ -2,24 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any
 
 from seiscore._kernels.codecs.mseed_scan import has_header
 from seiscore.errors import SeiscoreError, did_you_mean
-from seiscore.formats.waveforms.asso import AssoDecoder, AssoEncoder, looks_like_asso
 from seiscore.formats.waveforms.base import Decoder, Encoder, FormatOptions
-from seiscore.formats.waveforms.csv_writer import CsvEncoder
-from seiscore.formats.waveforms.edas import EdasDecoder, EdasEncoder, looks_like_edas
-from seiscore.formats.waveforms.gain_ranged import GainRangedDecoder
-from seiscore.formats.waveforms.gcf import GcfDecoder, looks_like_gcf
-from seiscore.formats.waveforms.lines import LinesDecoder
 from seiscore.formats.waveforms.mseed import MseedDecoder
-from seiscore.formats.waveforms.mseed_writer import MseedEncoder
-from seiscore.formats.waveforms.raw import RawDecoder, RawEncoder
-from seiscore.formats.waveforms.sac import SacDecoder, SacEncoder, looks_like_sac
-from seiscore.formats.waveforms.shake import ShakeDecoder, looks_like_shake
-from seiscore.formats.waveforms.slow.precursor import PrecursorDecoder, looks_like_precursor
-from seiscore.formats.waveforms.slow.precursor_writer import PrecursorEncoder
-from seiscore.formats.waveforms.slow.slow_csv import SlowCsvDecoder, looks_like_slow_csv
 from seiscore.waveform import Block, Damage
 
 DETECTION_BYTES = 1 << 20
@@ -39,37 +28,67 @@ class Format:
     """Whether a stream can be trusted to bring all its channels in time order."""
 
 
+def _lazy(name: str) -> Callable[..., Any]:
+    """A class or function of a module here, imported at its first call: most runs need none."""
+    module, _, member = name.rpartition(".")
+    return lambda *arguments: getattr(import_module(f"{__package__}.{module}"), member)(*arguments)
+
+
 FORMATS: dict[str, Format] = {
     "mseed": Format(
         "miniSEED; reads versions 2 and 3, writes 2",
         lambda _: MseedDecoder(),
-        lambda options: MseedEncoder(2, options.record_length),
+        lambda options: _lazy("mseed_writer.MseedEncoder")(2, options.record_length),
         has_header,
         time_ordered=False,
     ),
     "mseed3": Format(
         "miniSEED; reads versions 2 and 3, writes 3",
         lambda _: MseedDecoder(),
-        lambda options: MseedEncoder(3, options.record_length),
+        lambda options: _lazy("mseed_writer.MseedEncoder")(3, options.record_length),
         time_ordered=False,
     ),
-    "sac": Format("SAC binary", SacDecoder, lambda _: SacEncoder(), looks_like_sac, time_ordered=False),
-    "edas": Format("EDAS data frames", EdasDecoder, EdasEncoder, looks_like_edas),
-    "asso": Format("ASSO recorder blocks", AssoDecoder, AssoEncoder, looks_like_asso),
-    "gcf": Format("Güralp GCF blocks", GcfDecoder, None, looks_like_gcf, time_ordered=False),
-    "shake": Format("Raspberry Shake UDP text", ShakeDecoder, None, looks_like_shake),
-    "raw": Format("multiplexed integers", RawDecoder, RawEncoder),
-    "lines": Format("a line of numbers for each sample", LinesDecoder, None),
-    "gain-ranged": Format("gain-ranged 16-bit words", GainRangedDecoder, None),
+    "sac": Format(
+        "SAC binary",
+        _lazy("sac.SacDecoder"),
+        lambda _: _lazy("sac.SacEncoder")(),
+        _lazy("sac.looks_like_sac"),
+        time_ordered=False,
+    ),
+    "edas": Format(
+        "EDAS data frames",
+        _lazy("edas.EdasDecoder"),
+        _lazy("edas.EdasEncoder"),
+        _lazy("edas.looks_like_edas"),
+    ),
+    "asso": Format(
+        "ASSO recorder blocks",
+        _lazy("asso.AssoDecoder"),
+        _lazy("asso.AssoEncoder"),
+        _lazy("asso.looks_like_asso"),
+    ),
+    "gcf": Format(
+        "Güralp GCF blocks", _lazy("gcf.GcfDecoder"), None, _lazy("gcf.looks_like_gcf"), time_ordered=False
+    ),
+    "shake": Format(
+        "Raspberry Shake UDP text", _lazy("shake.ShakeDecoder"), None, _lazy("shake.looks_like_shake")
+    ),
+    "raw": Format("multiplexed integers", _lazy("raw.RawDecoder"), _lazy("raw.RawEncoder")),
+    "lines": Format("a line of numbers for each sample", _lazy("lines.LinesDecoder"), None),
+    "gain-ranged": Format("gain-ranged 16-bit words", _lazy("gain_ranged.GainRangedDecoder"), None),
     "precursor": Format(
         "a precursor line's frames",
-        PrecursorDecoder,
-        lambda _: PrecursorEncoder(),
-        looks_like_precursor,
+        _lazy("slow.precursor.PrecursorDecoder"),
+        lambda _: _lazy("slow.precursor_writer.PrecursorEncoder")(),
+        _lazy("slow.precursor.looks_like_precursor"),
         time_ordered=False,
     ),
     "csv": Format(
-        "a table time,NAME,NAME...", SlowCsvDecoder, CsvEncoder, looks_like_slow_csv, time_ordered=False
+        "a table time,NAME,NAME...",
+        _lazy("slow.slow_csv.SlowCsvDecoder"),
+        _lazy("csv_writer.CsvEncoder"),
+        _lazy("slow.slow_csv.looks_like_slow_csv"),
+        time_ordered=False,
     ),
 }
 READABLE = tuple(name for name, row in FORMATS.items() if row.decoder)
