@@ -49,7 +49,7 @@ def run_bank(batches):
         [Sensor() for _ in batches[0]],
     )
     for sensor in sensors:
-        sensor.add_trace("Z", True, 1, 0)
+        sensor.add_trace("Z", True, 0)
     scan_s = 0.0
     for blocks in batches:
         for sensor, block in zip(sensors, blocks, strict=True):

@@ -8,7 +8,8 @@ import numpy as np
 from seiscore.event import Event
 from seiscore.formats.events.registry import EVENT_FORMATS, ExportOptions, export_events
 from seiscore.measure.magnitude import Magnitudes
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import Station
 from seiscore.times import SECOND_NS, to_ns
 from seiscore.waveform import Block
 

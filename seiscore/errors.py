@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
 
 
 class SeiscoreError(Exception):
@@ -31,3 +33,11 @@ def missing_extra(package: str, extra: str) -> SeiscoreError:
     return SeiscoreError(
         f'this needs {package}: in the seiscore source folder, run  pip install ".[{extra}]"'
     )
+
+
+def import_extra(module: str, package: str, extra: str) -> Any:
+    """An optional package's module, or the error that says how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise missing_extra(package, extra) from None

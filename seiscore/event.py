@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeVar
 
 from seiscore._kernels.records import changed, copy_fields, quick
+from seiscore.codes import station_of
 from seiscore.times import format_time, parse_time
-from seiscore.waveform import station_of
 
 Phase = Literal["P", "S"]
 Polarity = Literal["U", "D"]

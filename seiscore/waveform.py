@@ -1,10 +1,10 @@
-"""Samples on their way through the system, and the codes that name their channel."""
+"""Samples on their way through the system."""
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from enum import IntFlag
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -135,21 +135,3 @@ def join(blocks: Iterable[Block], tolerance_samples: float | None = 0.5) -> Iter
 
 def _concatenate(run: list[Block]) -> Block:
     return replace(run[0], samples=np.concatenate([one.samples for one in run])) if run[1:] else run[0]
-
-
-def station_of(channel: str) -> str:
-    """`NET.STA` of a channel code."""
-    return ".".join(channel.split(".", 2)[:2])
-
-
-def sensor_of(channel: str) -> str:
-    """The code that a sensor's components share: the channel code without its last letter."""
-    return channel[:-1]
-
-
-def orientation_of(channel: str) -> Literal["vertical", "horizontal", "unknown"]:
-    """What the last letter says. `3` and `U` are vertical by custom; the station file may know better."""
-    letter = channel[-1:].upper()
-    if letter in {"Z", "U", "V", "3"}:
-        return "vertical"
-    return "horizontal" if letter in {"N", "E", "1", "2", "R", "T", "X", "Y"} else "unknown"

@@ -43,7 +43,7 @@ def make_examples(records: list[Record], scenes: int, seed: int) -> Examples:
     for _ in range(scenes):
         scene, sensor = maker.draw(), Sensor()
         for samples, letter in zip(scene.samples, "ZNE", strict=False):
-            trace = sensor.add_trace(letter, letter == "Z", 1, len(sensor.channels))
+            trace = sensor.add_trace(letter, letter == "Z", len(sensor.channels))
             trigger.append(sensor, trace, designs[scene.rate_hz], 0, samples, EARLIEST_NS)
         trigger.scan()
         rows += _labelled(scene, picker.pick_triggers(sensor, LATEST_NS)[0])

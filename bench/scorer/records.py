@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from seiscore.codes import orientation_of, sensor_of, station_of
 from seiscore.sources.inputs import read_inputs
 from seiscore.times import SECOND_NS, parse_time, to_ns
-from seiscore.waveform import Block, orientation_of, sensor_of, station_of
+from seiscore.waveform import Block
 
 # Their labels say that an onset is there, but not when to a twentieth of a second: two sets were picked
 # by programs, and the third's labels are about 0.11 s before every sharp onset.

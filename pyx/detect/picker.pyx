@@ -61,7 +61,8 @@ cdef class ScoredOnset:
     cdef readonly int64_t time_ns, due_ns, found_ns
     cdef readonly double quality, uncertainty_s, snr
     cdef readonly bint is_p, is_brief
-    cdef readonly object p_chance, reason, polarity, features
+    cdef readonly object p_chance, reason, features
+    cdef readonly int first_swing  # its sign in counts, on a vertical; 0 if it is not clear
     cdef readonly tuple readings
 
 
@@ -181,7 +182,7 @@ cdef class Picker:
     cdef list take_onsets(self, Sensor sensor):
         cdef ScoredOnset onset
         cdef onset_t *found
-        cdef int k, upward
+        cdef int k
         onsets = []
         for k in range(self.found_count):
             found, onset = &self.found[k], ScoredOnset.__new__(ScoredOnset)
@@ -192,9 +193,8 @@ cdef class Picker:
             onset.is_p, onset.is_brief = found.is_p, found.is_brief
             onset.p_chance = rounded(found.p_chance) if found.p_chance >= 0 else None
             onset.readings = reading_values(&found.readings)
-            upward = found.readings.polarity * sensor.c.traces[found.trace].upward
-            if upward and sensor.c.traces[found.trace].is_vertical:
-                onset.polarity = "U" if upward > 0 else "D"
+            if found.readings.polarity and sensor.c.traces[found.trace].is_vertical:
+                onset.first_swing = found.readings.polarity
             if self.explain:
                 onset.features = (<char *>found.features)[: sizeof(found.features)]
             onsets.append(onset)

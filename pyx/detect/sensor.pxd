@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 
 from .design cimport design_t
+from .memory cimport with_room
 from .traces cimport trace_t
 
 cdef enum:
@@ -35,3 +36,12 @@ cdef class Sensor:
     cdef readonly list channels  # the code of each trace
     cdef bint is_unscanned  # it is on the trigger's list
     cdef trace_t *trace(self, int number) except NULL
+
+
+cdef inline int add_trigger(sensor_t *sensor, trigger_t trigger) except -1 nogil:
+    sensor.triggers = <trigger_t *>with_room(
+        sensor.triggers, sensor.trigger_count, &sensor.trigger_capacity, sizeof(trigger_t)
+    )
+    sensor.triggers[sensor.trigger_count] = trigger
+    sensor.trigger_count += 1
+    return 0

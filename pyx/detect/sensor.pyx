@@ -76,12 +76,12 @@ cdef class Sensor:
             free_trace(&self.c.traces[i])
         free(self.c.triggers)
 
-    def add_trace(self, str channel, bint is_vertical, int upward, int preference):
+    def add_trace(self, str channel, bint is_vertical, int preference):
         """Add a component and return its number. Of too many, those lowest in `preference` are used."""
         if self.c.count == MOST_TRACES:
             raise ValueError(f"a sensor has at most {MOST_TRACES} components")
         cdef trace_t *trace = &self.c.traces[self.c.count]
-        trace.is_vertical, trace.upward = is_vertical, upward
+        trace.is_vertical = is_vertical
         trace.fed_ns = trace.forgotten_ns = INT64_MIN
         self.channels.append(channel)
         self.preferences.append((preference, channel, self.c.count))
@@ -89,6 +89,26 @@ cdef class Sensor:
         for place, (_, _, number) in enumerate(sorted(self.preferences)):
             self.c.order[place] = number
         return self.c.count - 1
+
+    def take_over(self, int number, Sensor other not None, int other_number):
+        """Fill a component that was just added with another sensor's: its samples and waiting triggers."""
+        cdef trace_t *trace = self.trace(number)
+        cdef trace_t *source = other.trace(other_number)
+        cdef trigger_t waiting
+        cdef int i, kept = 0
+        trace[0], source[0] = source[0], trace[0]
+        self.designs += [design for design in other.designs if design not in self.designs]
+        self.c.trigger_ns = max(self.c.trigger_ns, other.c.trigger_ns)
+        self.c.onset_ns = max(self.c.onset_ns, other.c.onset_ns)
+        for i in range(other.c.trigger_count):
+            waiting = other.c.triggers[i]
+            if waiting.trace == other_number:
+                waiting.trace = number
+                add_trigger(&self.c, waiting)
+            else:
+                other.c.triggers[kept] = waiting
+                kept += 1
+        other.c.trigger_count = kept
 
     cdef trace_t *trace(self, int number) except NULL:
         if not 0 <= number < self.c.count:

@@ -40,7 +40,6 @@ ctypedef struct trace_t:
     run_t **runs  # the one written last is last
     int count, capacity
     bint is_vertical
-    int upward  # -1 for a vertical that is mounted upside down
     int64_t fed_ns  # the end of the last block, usable or not
     int64_t forgotten_ns  # runs that ended by then have been dropped
     double last_value

@@ -13,7 +13,7 @@ from .c_core cimport SC_BANK_HALVING, SC_BANK_ROWS, SC_BANK_ZEROS, SC_FRAME, SC_
 from .c_core cimport sc_bank_level, sc_bank_run
 from .design cimport classic_design, has_ended, nearest
 from .memory cimport aligned, with_room
-from .sensor cimport Design, Sensor, sensor_t, trigger_t
+from .sensor cimport Design, Sensor, add_trigger, sensor_t, trigger_t
 from .traces cimport CONFIRMING, QUIET, SETTLING_SAMPLES, SIGNAL, STARTING, classic_state, run_t
 from .traces cimport append_block, sample_at, settle, slopes_of, time_of
 
@@ -27,15 +27,9 @@ ctypedef struct job_t:
     run_t *run
 
 
-cdef int add_trigger(const job_t *job, int64_t index) except -1 nogil:
-    cdef sensor_t *sensor = job.sensor
+cdef int trigger_at(const job_t *job, int64_t index) except -1 nogil:
     cdef int64_t time_ns = time_of(job.run, index)
-    sensor.triggers = <trigger_t *>with_room(
-        sensor.triggers, sensor.trigger_count, &sensor.trigger_capacity, sizeof(trigger_t)
-    )
-    sensor.triggers[sensor.trigger_count] = trigger_t(time_ns, time_ns + job.run.design.wait_ns, job.trace)
-    sensor.trigger_count += 1
-    return 0
+    return add_trigger(job.sensor, trigger_t(time_ns, time_ns + job.run.design.wait_ns, job.trace))
 
 
 cdef inline int64_t unscanned_frames(const run_t *run) noexcept nogil:
@@ -80,6 +74,10 @@ cdef class Trigger:
         cdef int64_t repeated = append_block(sensor.trace(trace), &design.c, start_ns, samples)
         if repeated < len(samples):
             sensor.c.is_late = start_ns + nearest((repeated + 1) * design.c.period_ns) < until_ns
+        self.add_to_scan(sensor)
+
+    cpdef add_to_scan(self, Sensor sensor):
+        """Have the next scan look at a sensor."""
         if not sensor.is_unscanned:
             sensor.is_unscanned = True
             self.unscanned.append(sensor)
@@ -179,7 +177,7 @@ cdef class Trigger:
                 for lane in range(used):
                     job = &self.lanes[lane]
                     if triggers[frame] >> lane & 1:
-                        add_trigger(job, job.run.scanned + (frame + 1) * SC_FRAME - 1)
+                        trigger_at(job, job.run.scanned + (frame + 1) * SC_FRAME - 1)
         for lane in range(used):
             self.lanes[lane].run.scanned += frames * SC_FRAME
         return 0
@@ -258,7 +256,7 @@ cdef int scan_classic(const job_t *job) except -1 nogil:
                 state.long_amplitude > state.amplitude_at_trigger
                 or state.long_difference > state.difference_at_trigger
             ):
-                add_trigger(job, state.onset)
+                trigger_at(job, state.onset)
                 state.stage, state.waited, state.loud = SIGNAL, 0, 0
             elif state.waited >= design.confirm_samples:
                 state.stage = QUIET  # it was interference

@@ -98,7 +98,7 @@ class Associator:
         """In time order, from those that may still join an event to those after the last tick."""
         self.far_field = FarField(locator, distant, settings.min_evidence)
         self._now_ns = EARLIEST_NS
-        self._false_rates = FalsePickRates(len(region.stations))
+        self._false_rates = FalsePickRates(len(region.sites))
         self._seeds: list[CandidatePick] = []
         self._hypotheses: list[_Hypothesis] = []
 
@@ -106,9 +106,8 @@ class Associator:
         """Take picks in time order. Returns those that were admitted."""
         added = []
         for pick in filter(self._admits, picks):
-            site = self._region.site_of(pick.channel, pick.time_ns)
-            if site is not None:
-                added.append(candidate := self._false_rates.add(pick, site, self._region.error_s(pick)))
+            if placed := self._region.station_site(pick):
+                added.append(candidate := self._false_rates.add(pick, *placed))
                 insort(self.picks, candidate, key=time_of)
                 if can_seed(candidate):
                     insort(self._seeds, candidate, key=time_of)

@@ -32,7 +32,7 @@ class _Table:
         for hour, station in sorted({(pick.time_ns // HOUR_NS, pick.station) for pick in picks}):
             site = region.site_of(station, hour * HOUR_NS)
             for near in (hour - 1, hour, hour + 1):
-                states = self._hours.setdefault(near, bytearray(len(region.stations)))
+                states = self._hours.setdefault(near, bytearray(len(region.sites)))
                 if site is not None:
                     states[site] = (
                         StationState.WITH_HORIZONTALS if station in with_s else StationState.VERTICAL_ONLY

@@ -12,7 +12,7 @@ from seiscore.calibrate.reference import compare
 from seiscore.calibrate.result import Calibration, Pendulum, Refusal
 from seiscore.calibrate.signals import MAX_SAMPLES, Pulse
 from seiscore.errors import SeiscoreError
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 from seiscore.waveform import Batch, Block
 
 Records = dict[str, list[Block]]
@@ -80,7 +80,7 @@ def against_signal(asked: SignalSettings, period_s: float | None, inventory: Inv
     """With a signal as it was sent: for this nominal free period, or else for that of the station file."""
 
     def measure(blocks: list[Block]) -> Calibration:
-        nominal = nominal_pendulum(inventory.response(blocks[0].channel, blocks[0].start_ns))
+        nominal = nominal_pendulum(inventory.describe(blocks[0].channel, blocks[0].start_ns).stated_response)
         free_period_s = period_s or (nominal.free_period_s if nominal else DEFAULT_PERIOD_S)
         signal = asked.build(free_period_s, blocks[0].rate_hz)
         if isinstance(signal, Pulse) and asked.width_s is None:
@@ -102,7 +102,7 @@ def against_reference(references: Records, sensor: Pendulum | None, inventory: I
         known = references[alike[0]]
         if sensor:
             return compare(blocks, known, sensor.velocity_response)
-        if not (response := inventory.response(alike[0], known[0].start_ns)):
+        if not (response := inventory.response_for(known[0])):
             raise SeiscoreError(
                 f"{alike[0]}: its response is not known; give --reference-sensor or --stations"
             )

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from seiscore.calibrate.result import Calibration, Pendulum
+from seiscore.codes import direction_of
 from seiscore.errors import SeiscoreError, errors_in
+from seiscore.network.inventory import Inventory
 from seiscore.network.response import PolesZeros, Response
-from seiscore.network.stations import Channel, Inventory, Station, epoch_span
+from seiscore.network.stations import Channel, Station, epoch_span
 from seiscore.times import SECOND_NS
 
 
@@ -91,7 +93,9 @@ def with_new_epoch(inventory: Inventory, calibration: Calibration, rate_hz: floa
         raise SeiscoreError(f"{name}: the station file does not have this station; add it")
     if not calibration.pendulum:
         raise SeiscoreError(f"{name}: no poles were measured; record for several hundred free periods")
-    old = inventory.channel(name, time_ns)
+    old = inventory.describe(name, time_ns).epoch
+    if old and not epoch_span(old)[0] <= time_ns <= epoch_span(old)[1]:
+        old = None
     with errors_in(name):
         response = measured_response(calibration.pendulum, calibration.sensitivity, station.response_of(old))
     location, code = name.split(".")[2:4]
@@ -109,5 +113,5 @@ def _first_epoch(station: Station, location: str, code: str, rate_hz: float, tim
     """For a channel that the file does not have at this time: up to its next epoch, if there is one."""
     starts = [epoch_span(one)[0] for one in station.channels if (one.location, one.code) == (location, code)]
     end_ns = min((start_ns for start_ns in starts if start_ns > time_ns), default=None)
-    dip_deg, azimuth_deg = {"Z": (-90.0, 0.0), "N": (0.0, 0.0), "E": (0.0, 90.0)}.get(code[-1:], (None, None))
+    dip_deg, azimuth_deg = direction_of(code)
     return Channel(location, code, dip_deg, azimuth_deg, rate_hz=rate_hz, end_ns=end_ns)

@@ -6,7 +6,7 @@ from typing import Literal
 from seiscore.calibrate.epoch import nominal_pendulum
 from seiscore.calibrate.result import Calibration, Pendulum
 from seiscore.errors import SeiscoreError
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 
 Verdict = Literal["sound", "drift", "reversed", "dead coil", "unusable"]
 
@@ -62,7 +62,7 @@ def verdict_on(measured: Pendulum, expected: Expected, tolerances: Tolerances) -
 
 def verdict_of(result: Calibration, inventory: Inventory, given: Expected) -> tuple[Verdict | None, str]:
     """Against what is `given`, or else the station file. None if neither says what the sensor should be."""
-    nominal = nominal_pendulum(inventory.response(result.channel, result.start_ns))
+    nominal = nominal_pendulum(inventory.describe(result.channel, result.start_ns).stated_response)
     if not (measured := result.pendulum) or not (nominal or given.free_period_s or given.damping):
         return None, ""
     if nominal:

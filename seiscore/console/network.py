@@ -6,6 +6,7 @@ from seiscore import __version__
 from seiscore.console.parameters import CHANNELS, END, START, asked, window_of
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
+from seiscore.network.description import describe_epoch
 from seiscore.network.stations import Channel, Station
 from seiscore.precursor.settings import is_slow
 from seiscore.report.outlines import Outline, read_outlines
@@ -36,7 +37,7 @@ def _epoch(epoch: Station | Channel) -> Record:
 
 
 def _channel(station: Station, channel: Channel) -> Record:
-    response = station.response_of(channel)
+    response = describe_epoch(station, channel).stated_response
     return {
         "channel": f"{station.id}.{channel.location}.{channel.code}",
         "rate_hz": channel.rate_hz,
@@ -100,7 +101,7 @@ def _channels(call: Call) -> Response:
                     "rate_hz": span.rate_hz,
                     "start": format_time(span.start_ns),
                     "end": format_time(span.end_ns),
-                    "vertical": site.processing.inventory.orientation(span.channel) == "vertical",
+                    "vertical": site.processing.inventory.describe(span.channel).orientation == "vertical",
                     "slow": entry is not None,
                     "name": entry and entry.name,
                 }

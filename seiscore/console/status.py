@@ -4,10 +4,10 @@ import time
 
 from starlette.responses import JSONResponse, Response
 
+from seiscore.codes import station_of
 from seiscore.event import Record
 from seiscore.serve.route import Call, Route
 from seiscore.times import format_time
-from seiscore.waveform import station_of
 
 LATE_S = 30.0
 SILENT_S = 120.0

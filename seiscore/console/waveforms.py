@@ -115,7 +115,7 @@ def _spectrum(call: Call) -> Response:
     values = asked(call, _SPECTRUM, needed=("channel", "start", "end"))
     blocks = _one_channel(call, values["channel"], window_of(values), values["event"])
     inventory = call.centre.site.processing.inventory
-    response = inventory.response(values["channel"], blocks[0].start_ns)
+    response = inventory.response_for(blocks[0])
     units: Units = values["units"] if response and response.is_motion else "counts"
     spectrum = compute_spectrum(blocks, SpectrumRequest(values["kind"], units, inventory))
     if len(spectrum.frequencies_hz) > _MOST_FREQUENCIES:

@@ -5,21 +5,18 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from seiscore._kernels.detect.sensor import MAX_COMPONENTS, Design, Sensor
+from seiscore.codes import component_of, is_seismic, sensor_of, station_of
 from seiscore.detect.bands import design_for
 from seiscore.detect.settings import DetectSettings
-from seiscore.network.stations import Inventory
+from seiscore.network.description import Description
+from seiscore.network.inventory import Inventory
 from seiscore.times import EARLIEST_NS
-from seiscore.waveform import Block, orientation_of, sensor_of, station_of
+from seiscore.waveform import Block
 
 log = logging.getLogger(__name__)
 
 MAX_RATE_HZ = 100_000.0
 
-# SEED's instrument letters for pressure, magnetism, humidity, temperature, mass position, water,
-# voltage, rain, tide, cloud and wind. Tilt, creep, calibration, test and strain share their letters
-# with older seismic codes such as BBZ, so they count only where the last letter is no direction.
-_NOT_SEISMIC = frozenset("DFIKMOQRTUW")
-_DOUBTFUL = frozenset("ABCES")
 _PREFERRED_COMPONENTS = "ZNE312UVW"
 
 
@@ -33,13 +30,15 @@ class Channel:
     trace: int
     rate_hz: float
     design: Design
+    description: Description
+    """From when it was first seen."""
     resume_ns: int = EARLIEST_NS
     """Samples before this still ring from a calibration."""
 
     @property
     def is_accelerometer(self) -> bool:
-        """By SEED's instrument letter; `L` is the older one."""
-        return self.code[-2:-1] in ("N", "L", "G")
+        """By its code or its response."""
+        return self.description.is_accelerometer
 
 
 @dataclass(slots=True)
@@ -47,13 +46,13 @@ class Channels:
     """The channels seen so far."""
 
     settings: DetectSettings
-    inventory: Inventory | None
+    inventory: Inventory
     by_code: dict[str, Channel] = field(default_factory=dict)
     by_station: dict[str, list[Channel]] = field(default_factory=dict)
     """The first channel of each sensor, the most sensitive sensor first."""
-    sensors: dict[str, Sensor] = field(default_factory=dict)
     latency_ns: int = 0
     """That of the station whose picks take longest."""
+    _members: dict[str, list[Channel]] = field(default_factory=dict)
     _designs: dict[float, Design] = field(default_factory=dict)
     _refused: set[tuple[str, float]] = field(default_factory=set)
     _latencies_ns: dict[str, int] = field(default_factory=dict)
@@ -92,34 +91,36 @@ class Channels:
         return not faster.is_accelerometer and slower.design.time_scale > max(faster.design.time_scale, 1.0)
 
     def _refusal(self, code: str, rate_hz: float) -> str | None:
-        name = code.rpartition(".")[2].upper()
         if not self.settings.min_rate_hz * 0.999 <= rate_hz <= MAX_RATE_HZ:
             return f"its rate is outside {self.settings.min_rate_hz:g} to {MAX_RATE_HZ:g} samples/s"
-        if len(name) == 3 and (name[1] in _NOT_SEISMIC or (name[1] in _DOUBTFUL and name[2] not in "ZNE")):
+        if not is_seismic(code):
             return "its code is not that of a seismometer"
         if any(fnmatchcase(code, pattern) for pattern in self.settings.ignore):
             return "the settings say to ignore it"
-        sensor = self.sensors.get(sensor_of(code))
-        if sensor and code not in self.by_code and len(sensor.channels) == MAX_COMPONENTS:
+        fellows = [
+            one for one in self._members.get(station_of(code), ()) if sensor_of(one.code) == sensor_of(code)
+        ]
+        if code not in self.by_code and len(fellows) == MAX_COMPONENTS:
             return f"its sensor has more than {MAX_COMPONENTS} components"
         return None
 
     def _add(self, block: Block, design: Design) -> Channel:
-        code = block.channel
-        described = self.inventory.channel(code, block.start_ns) if self.inventory else None
-        orientation = (
-            self.inventory.orientation(code, block.start_ns) if self.inventory else orientation_of(code)
-        )
-        upward = -1 if described and (described.dip_deg or 0) > 45 else 1
-        letter = _PREFERRED_COMPONENTS.find(code[-1:].upper()) % (len(_PREFERRED_COMPONENTS) + 1)
-        is_vertical = orientation != "horizontal"
-        is_new = sensor_of(code) not in self.sensors
-        sensor = self.sensors.setdefault(sensor_of(code), Sensor())
-        trace = sensor.add_trace(code, is_vertical, upward, letter + (0 if is_vertical else 100))
-        channel = self.by_code[code] = Channel(code, station_of(code), sensor, trace, block.rate_hz, design)
-        if is_new:
-            self.by_station.setdefault(channel.station, []).append(channel)
-        return channel
+        """Which channels make a sensor follows from all of a station's, whatever order they came in."""
+        code, station = block.channel, station_of(block.channel)
+        described = self.inventory.describe(code, block.start_ns)
+        new = self.by_code[code] = Channel(code, station, Sensor(), 0, block.rate_hz, design, described)
+        members = self._members.setdefault(station, [])
+        members.append(new)
+        groups = _sensors_among(members)
+        for group in groups:
+            known = [channel for channel in group if channel is not new]
+            is_kept = bool(known) and set(known[0].sensor.channels) == {channel.code for channel in known}
+            sensor = known[0].sensor if is_kept else Sensor()
+            for channel in group:
+                if channel is new or not is_kept:
+                    _attach(channel, sensor, has_samples=channel is not new)
+        self.by_station[station] = [group[0] for group in groups]
+        return new
 
     def _rank_sensors(self, station: str) -> None:
         sensors = self.by_station[station]
@@ -130,3 +131,37 @@ class Channels:
             if not any(self._outruns(other, first) for other in sensors)
         )
         self.latency_ns = max(self._latencies_ns.values())
+
+
+def _attach(channel: Channel, sensor: Sensor, has_samples: bool) -> None:
+    letter = _PREFERRED_COMPONENTS.find(component_of(channel.code)) % (len(_PREFERRED_COMPONENTS) + 1)
+    is_vertical = channel.description.orientation != "horizontal"
+    trace = sensor.add_trace(channel.code, is_vertical, letter + (0 if is_vertical else 100))
+    if has_samples:
+        sensor.take_over(trace, channel.sensor, channel.trace)
+    channel.sensor, channel.trace = sensor, trace
+
+
+def _sensors_among(channels: list[Channel]) -> list[list[Channel]]:
+    """A station's channels by their codes. Parts that just make up one sensor are one: EHZ, SH1 and SH2."""
+    by_code: dict[str, list[Channel]] = {}
+    for channel in channels:
+        by_code.setdefault(sensor_of(channel.code), []).append(channel)
+    groups: list[list[Channel]] = []
+    alike: dict[object, list[list[Channel]]] = {}
+    for group in by_code.values():
+        first = group[0]
+        if len(group) < 3 and all(channel.design is first.design for channel in group):
+            alike.setdefault((first.design, first.is_accelerometer, first.description.place), []).append(
+                group
+            )
+        else:
+            groups.append(group)
+    for parts in alike.values():
+        whole = [channel for part in parts for channel in part]
+        orientations = sorted(channel.description.orientation for channel in whole)
+        is_one = orientations in (["horizontal", "vertical"], ["horizontal", "horizontal", "vertical"])
+        groups += (
+            [whole] if is_one and len({component_of(one.code) for one in whole}) == len(whole) else parts
+        )
+    return groups

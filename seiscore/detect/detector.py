@@ -38,6 +38,7 @@ The invariants.
 import logging
 import math
 from collections.abc import Iterable
+from itertools import chain
 from operator import attrgetter
 
 from seiscore._kernels.detect.picker import Picker, ScoredOnset
@@ -48,8 +49,8 @@ from seiscore.detect.channels import Channel, Channels
 from seiscore.detect.merge import OnsetMerger
 from seiscore.detect.scorer import Layers, read_layers
 from seiscore.detect.settings import DetectSettings
-from seiscore.event import Phase, Pick, Readings
-from seiscore.network.stations import Inventory
+from seiscore.event import Phase, Pick, Polarity, Readings
+from seiscore.network.inventory import Inventory
 from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS, format_time, to_ns
 from seiscore.waveform import Block, Flag
 
@@ -63,6 +64,7 @@ _LATENCY_BEFORE_DATA_NS = to_ns(2.57)
 _FAINTEST_SOUGHT = 0.02
 _LEAST_LOOK_ODDS = 0.3 / 0.7
 _NARROWEST_S = 0.25
+_POLARITIES: dict[int, Polarity | None] = {1: "U", -1: "D", 0: None}
 
 
 class Detector:
@@ -81,7 +83,7 @@ class Detector:
         """`history_s` of samples are kept for a second look. `scorer` replaces the built-in weights."""
         layers = scorer or read_layers()
         self._history_ns = to_ns(history_s)
-        self._channels = Channels(settings, inventory)
+        self._channels = Channels(settings, inventory or Inventory(()))
         self._trigger = Trigger()
         self._picker = Picker(layers, settings.min_quality)
         self._seeker = Picker(layers, _FAINTEST_SOUGHT)
@@ -103,7 +105,7 @@ class Detector:
         for block in blocks:
             channel = known.get(block.channel)
             if channel is None or channel.rate_hz != block.rate_hz:
-                channel = self._channels.admit(block)
+                channel = self._admit(block)
                 if channel is None:
                     continue
             if block.flags and Flag.CALIBRATION in block.flags:
@@ -149,7 +151,7 @@ class Detector:
                 best, best_odds = onset, odds
         if best is None or best_odds < _LEAST_LOOK_ODDS:
             return None
-        return pick_of(best, phase, best_odds / (1 + best_odds))
+        return self.pick_of(best, phase, best_odds / (1 + best_odds))
 
     def seek(
         self, station: str, phase: Phase, start_ns: int, end_ns: int, least_quality: float = _FAINTEST_SOUGHT
@@ -199,6 +201,30 @@ class Detector:
         levels = {code: c.sensor.noise_level(c.trace) for code, c in self._channels.by_code.items()}
         return {code: level for code, level in levels.items() if level is not None}
 
+    def pick_of(self, onset: ScoredOnset, phase: Phase, quality: float) -> Pick:
+        """An onset as a pick of a phase. Its first motion is the ground's, however the sensor stands."""
+        upward = onset.first_swing if phase == "P" else 0
+        if upward:
+            upward *= self._channels.inventory.describe(onset.channel, onset.time_ns).upward
+        return Pick(
+            onset.channel,
+            phase,
+            onset.time_ns,
+            round(quality * 1e5) / 1e5,
+            onset.uncertainty_s,
+            _POLARITIES[upward],
+            snr=onset.snr,
+            p_chance=onset.p_chance,
+            readings=Readings(*onset.readings),
+        )
+
+    def _admit(self, block: Block) -> Channel | None:
+        """A new channel may regroup its station's sensors, which take their waiting triggers along."""
+        channel = self._channels.admit(block)
+        for first in self._channels.by_station[channel.station] if channel else ():
+            self._trigger.add_to_scan(first.sensor)
+        return channel
+
     def _picks(self, until_ns: int, before_ns: int) -> list[Pick]:
         self._waiting.update(dict.fromkeys(self._trigger.scan()))
         self._picker.explain = log.isEnabledFor(logging.DEBUG)
@@ -214,7 +240,7 @@ class Detector:
             elif self._counts(onset.channel, onset.time_ns):
                 self._merger.add(onset, self._channels.by_code[onset.channel])
         released = self._merger.release(before_ns)
-        return [pick_of(onset, "P" if onset.is_p else "S", onset.quality) for onset in released]
+        return [self.pick_of(onset, "P" if onset.is_p else "S", onset.quality) for onset in released]
 
     def _counts(self, code: str, time_ns: int) -> bool:
         channel = self._channels.by_code[code]
@@ -238,24 +264,9 @@ class Detector:
         self._trimmed_ns = self._until_ns
         # What a second look reads reaches a little further back than the time that it is asked about.
         before_ns = max(self._until_ns - self._history_ns - 4 * self._channels.latency_ns, EARLIEST_NS)
-        for sensor in self._channels.sensors.values():
-            sensor.forget(before_ns, self._until_ns)
+        for first in chain.from_iterable(self._channels.by_station.values()):
+            first.sensor.forget(before_ns, self._until_ns)
         self._mutes = [mute for mute in self._mutes if mute[2] > before_ns]
-
-
-def pick_of(onset: ScoredOnset, phase: Phase, quality: float) -> Pick:
-    """An onset as a pick of a given phase."""
-    return Pick(
-        onset.channel,
-        phase,
-        onset.time_ns,
-        round(quality * 1e5) / 1e5,
-        onset.uncertainty_s,
-        onset.polarity if phase == "P" else None,
-        snr=onset.snr,
-        p_chance=onset.p_chance,
-        readings=Readings(*onset.readings),
-    )
 
 
 def _odds_near(onset: ScoredOnset, phase: Phase, expected_ns: int, half_width_s: float) -> float:

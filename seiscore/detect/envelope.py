@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from seiscore.codes import orientation_of, sensor_of
 from seiscore.detect.bands import time_scale
 from seiscore.detect.settings import DetectSettings
 from seiscore.dsp.iir import butterworth, filter_samples
 from seiscore.event import Pick
 from seiscore.times import SECOND_NS
-from seiscore.waveform import Block, orientation_of, sensor_of
+from seiscore.waveform import Block
 
 _CELLS_PER_SECOND = 10
 _SMOOTHING_CELLS = 5

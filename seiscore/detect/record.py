@@ -9,12 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from seiscore.detect.detector import Detector, pick_of
+from seiscore.detect.detector import Detector
 from seiscore.detect.envelope import Envelope
 from seiscore.detect.scorer import Layers
 from seiscore.detect.settings import DetectSettings
 from seiscore.event import Phase, Pick
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 from seiscore.times import LATEST_NS, SECOND_NS, format_time
 from seiscore.waveform import Batch
 
@@ -124,7 +124,7 @@ def _p_chance(pick: Pick) -> float:
 def _sought(detector: Detector, station: str, phase: Phase, starts_ns: range) -> list[Pick]:
     """Onsets too faint to trigger, sought in one short window after another."""
     return [
-        pick_of(onset, phase, onset.quality)
+        detector.pick_of(onset, phase, onset.quality)
         for at_ns in starts_ns
         for onset in detector.seek(station, phase, at_ns, min(at_ns + starts_ns.step, starts_ns.stop))
     ]

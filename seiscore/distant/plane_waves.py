@@ -17,8 +17,9 @@ from seiscore.measure.magnitude import Waveforms
 from seiscore.measure.magnitude_scales import MB_RANGE_DEG, body_wave_magnitude, with_station_magnitudes
 from seiscore.network.geodesy import KM_PER_DEGREE, distance_azimuth
 from seiscore.network.iasp91 import RADIUS_KM, distance_for_slowness, first_p
+from seiscore.network.inventory import Inventory
 from seiscore.network.projection import Plane
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.stations import Station
 from seiscore.times import SECOND_NS, to_ns
 from seiscore.waveform import Block
 
@@ -152,9 +153,10 @@ class PlaneWaves:
             return None
         stations, plane = [station for _, station in known], Plane.around(distinct)
         positions, zero_ns = plane.project(stations), min(pick.time_ns for pick, _ in known)
+        places = [self._inventory.describe(pick.channel, pick.time_ns).place for pick, _ in known]
         times_s = [
-            (pick.time_ns - zero_ns) / SECOND_NS + station.sensor_depth_km * _CLIMB_S_PER_KM
-            for pick, station in known
+            (pick.time_ns - zero_ns) / SECOND_NS + (place.depth_km if place else 0.0) * _CLIMB_S_PER_KM
+            for (pick, _), place in zip(known, places, strict=True)
         ]
         aperture_km = 2 * float(np.hypot(*positions.T).max())
         return _Onsets(
@@ -171,10 +173,10 @@ class PlaneWaves:
         for block in blocks:
             block = block.cut(p_ns - BEFORE_NS, p_ns + AFTER_NS)
             whole = block.start_ns <= p_ns - 3 * SECOND_NS and block.end_ns >= p_ns + 5 * SECOND_NS
-            vertical = self._inventory.orientation(block.channel, p_ns) == "vertical"
+            vertical = self._inventory.describe(block.channel, p_ns).orientation == "vertical"
             if not (whole and vertical and np.isfinite(block.samples).all()):
                 continue
-            response = self._inventory.response(block.channel, p_ns)
+            response = self._inventory.response_for(block)
             if seismograph := imitate(WWSSN_SHORT_PERIOD, response, block.rate_hz, _HIGH_PASS_HZ):
                 calibrated = response is not None and not is_clipped(block.samples)
                 traces.append((replace(block, samples=seismograph.record(block.samples)), calibrated))

@@ -11,7 +11,7 @@ from seiscore.hub.alerts.delivery import Route
 from seiscore.hub.alerts.recipients import Recipient, SmtpSettings
 from seiscore.hub.location import DEFAULT_DATA
 from seiscore.hub.service_table import SERVICES
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 from seiscore.pipeline import ProcessingConfig, ProcessSettings
 from seiscore.settings import from_table, read_toml
 from seiscore.sources.receiver import DEFAULT_TIMEOUT_S, Source

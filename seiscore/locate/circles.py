@@ -9,8 +9,8 @@ import numpy as np
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, Pick
 from seiscore.locate.halfspace import USUAL_VP_VS, Floats, gather, make_event, rays, require_spread, solve
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import Delays
-from seiscore.network.stations import Inventory
 
 _VP_VS_RANGE = (1.3, 2.6)
 _VP_VS_SPREAD = 0.15  # among rocks; a Wadati slope that is less certain than this adds nothing

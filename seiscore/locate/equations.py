@@ -9,8 +9,8 @@ import numpy as np
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, Pick
 from seiscore.locate.halfspace import USUAL_VP_VS, Floats, gather, make_event, rays, require_spread, solve
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import Delays
-from seiscore.network.stations import Inventory
 
 _SPEEDS_KM_S = (0.3, 12.0)  # from loose soil to the deepest slab
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Arrival, Event, Pick, event_id
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import Delays
 from seiscore.network.projection import Plane
-from seiscore.network.stations import Inventory
 from seiscore.times import SECOND_NS, to_ns
 
 Floats = NDArray[np.float64]
@@ -60,22 +60,23 @@ class Solution:
 def gather(picks: Iterable[Pick], inventory: Inventory, delays: Delays | None, elevations: bool) -> Onsets:
     """Put the picks in order of time, leaving out those of unknown stations."""
     ordered = sorted(picks, key=lambda pick: pick.time_ns)
-    known = [(pick, station) for pick in ordered if (station := inventory.find(pick.channel, pick.time_ns))]
+    described = ((pick, inventory.describe(pick.channel, pick.time_ns)) for pick in ordered)
+    known = [(pick, one.station, one.place) for pick, one in described if one.station and one.place]
     if not known:
         raise SeiscoreError("no pick is from a station in the station file; check the station codes")
-    stations, zero_ns = [station for _, station in known], known[0][0].time_ns
-    plane = Plane.around(stations)
-    depths_km = [station.sensor_depth_km if elevations else 0.0 for station in stations]
+    places, zero_ns = [place for _, _, place in known], known[0][0].time_ns
+    plane = Plane.around(places)
+    depths_km = [place.depth_km if elevations else 0.0 for place in places]
     times_s = [
         (pick.time_ns - zero_ns) / SECOND_NS - (delays or {}).get(station.id, (0.0, 0.0))[pick.phase == "S"]
-        for pick, station in known
+        for pick, station, _ in known
     ]
     return Onsets(
-        [pick for pick, _ in known],
+        [pick for pick, _, _ in known],
         plane,
-        np.column_stack([plane.project(stations), depths_km]),
+        np.column_stack([plane.project(places), depths_km]),
         np.array(times_s),
-        np.array([pick.weight for pick, _ in known]),
+        np.array([pick.weight for pick, _, _ in known]),
         zero_ns,
     )
 

@@ -11,8 +11,9 @@ from seiscore.event import Arrival, Event, Phase, Pick
 from seiscore.event import event_id as id_from_time
 from seiscore.locate.region import Region
 from seiscore.locate.settings import LocateSettings
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import DEFAULT_CRUST, Delays, VelocityModel
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.stations import Station
 from seiscore.times import SECOND_NS, to_ns
 
 _Start = tuple[float, float, float, float]  # km east and north, depth, and seconds after the first pick
@@ -45,11 +46,11 @@ class Locator:
             for pick in sorted(picks, key=lambda pick: (pick.weight <= 0, pick.time_ns, pick.channel))
             if (site := region.site_of(pick.channel, pick.time_ns)) is not None
         ]
-        used = {(site, pick.phase) for pick, site in known if pick.weight > 0}
-        if len(used) < 3 or len({site for site, _ in used}) < 2:
+        used = {(region.sites[site][0], pick.phase) for pick, site in known if pick.weight > 0}
+        if len(used) < 3 or len({name for name, _ in used}) < 2:
             raise SeiscoreError(
                 f"a location needs at least 3 picks from 2 known stations, and there are {len(used)}"
-                f" from {len({site for site, _ in used})}"
+                f" from {len({name for name, _ in used})}"
             )
         zero_ns = known[0][0].time_ns
         rows = [
@@ -70,9 +71,9 @@ class Locator:
         located = self.locate(picks, event.id)
         return replace(located, **{name: getattr(event, name) for name in _NOT_OF_THE_LOCATION})
 
-    def predict(self, event: Event, station: str, phase: Phase) -> int | None:
-        """When the first P or S of a located event reaches a station; None if either has no place."""
-        site = self.region.site_of(station, event.time_ns)
+    def predict(self, event: Event, code: str, phase: Phase) -> int | None:
+        """When an event's first P or S reaches a station or channel; None if either has no place."""
+        site = self.region.site_of(code, event.time_ns)
         if site is None or event.latitude is None or event.longitude is None or event.kind == "distant":
             return None
         ((east, north),) = self.region.plane.project([Station("", "", event.latitude, event.longitude)])

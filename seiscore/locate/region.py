@@ -2,19 +2,22 @@
 
 import logging
 import math
-from collections import Counter
+from collections.abc import Iterable
 from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seiscore._kernels.locate.travel_times import TravelTimes
+from seiscore.codes import is_seismic, station_of
 from seiscore.errors import SeiscoreError
 from seiscore.event import Pick
 from seiscore.locate.settings import LocateSettings
+from seiscore.network.geodesy import KM_PER_DEGREE
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import DEFAULT_CRUST, Delays, VelocityModel
 from seiscore.network.projection import Plane
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.stations import Place, Station
 from seiscore.network.traveltime import layers_of
 
 log = logging.getLogger(__name__)
@@ -23,11 +26,13 @@ MAX_SITES = 3000
 MAX_RADIUS_KM = 3000.0
 """Farther from the network's middle, a layered model and a flat map both fail."""
 
-_Place = tuple[str, float, float, float]
+_SAME_PLACE_KM = 0.002  # sensors in one vault
+
+_Site = tuple[str, Place]  # NET.STA
 
 
 class Region:
-    """Each site is one station at one place; a station that was moved has several."""
+    """Each site is one station at one place. A station has several if it was moved, or has sensors apart."""
 
     def __init__(
         self, inventory: Inventory, model: VelocityModel, delays: Delays, settings: LocateSettings
@@ -37,39 +42,55 @@ class Region:
         self.delays = {found.id: pair for code, pair in delays.items() if (found := inventory.find(code))}
         if strangers := [code.lstrip(".") for code in delays if not inventory.find(code)]:
             log.warning("not in the station file, so their delays are not used: %s", _some(strangers))
-        self.stations = _within_reach(list({_place(epoch): epoch for epoch in inventory.stations}.values()))
-        self.plane = Plane.around(self.stations)
-        self._sites = {_place(station): site for site, station in enumerate(self.stations)}
+        self.sites = _within_reach(_sites(inventory.stations))
+        places = [place for _, place in self.sites]
+        self.plane = Plane.around(places)
+        self._by_station: dict[str, list[int]] = {}
+        for site, (name, _) in enumerate(self.sites):
+            self._by_station.setdefault(name, []).append(site)
         self._unknown: set[str] = set()
-        self._settled: dict[str, int | None] = {}
-        places = Counter(place[0] for place in set(map(_place, inventory.stations)))
-        self.moved = {name for name, count in places.items() if count > 1}
-        """The stations that have more than one site."""
+        self._settled: dict[str, int] = {}
 
-        east_north = self.plane.project(self.stations)
+        east_north = self.plane.project(places)
         self._points: list[complex] = (east_north @ np.array([1, 1j])).tolist()
-        depths = [station.sensor_depth_km if settings.elevations else 0.0 for station in self.stations]
+        depths = [place.depth_km if settings.elevations else 0.0 for place in places]
         self.aperture_km = max(_aperture_km(east_north), max(depths) - min(depths))
-        lags = [self.delays.get(station.id, (0.0, 0.0)) for station in self.stations]
+        lags = [self.delays.get(name, (0.0, 0.0)) for name, _ in self.sites]
         self.times = self._travel_times(model, np.column_stack([east_north, depths, lags]))
         self.s_speed_km_s = model.vs[sum(top <= self.times.usual_depth_km for top in model.tops_km[1:])]
 
     def site_of(self, code: str, time_ns: int) -> int | None:
-        """The site of a station or channel at a time. An unknown one is warned of once."""
+        """The site of a channel, or of a station's main sensor. An unknown one is warned of once."""
         if code in self._settled:
             return self._settled[code]
-        station = self.inventory.find(code, time_ns)
-        site = self._sites.get(_place(station)) if station else None
-        if station and station.id not in self.moved:
-            self._settled[code] = site
-        if station is None and (name := ".".join(code.split(".")[:2])) not in self._unknown:
+        described = self.inventory.describe(code, time_ns)
+        if not (described.station and (place := described.place)):
+            self._warn_unknown(station_of(code), bool(described.station))
+            return None
+        own = self._by_station.get(described.station.id, [])
+        if len(own) == 1:
+            self._settled[code] = own[0]
+        return min(own, key=lambda site: _apart_km(self.sites[site][1], place), default=None)
+
+    def station_site(self, pick: Pick) -> tuple[int, float] | None:
+        """For association, where a station has one vote: its main site, and the pick's error there."""
+        site = self.site_of(pick.channel, pick.time_ns)
+        if site is None or pick.channel in self._settled:
+            return None if site is None else (site, self.error_s(pick))
+        main = self.site_of(pick.station, pick.time_ns)
+        main = site if main is None else main
+        offset_s = _apart_km(self.sites[site][1], self.sites[main][1]) / self.model.vp[0]
+        return main, math.hypot(self.error_s(pick), offset_s)
+
+    def _warn_unknown(self, name: str, is_listed: bool) -> None:
+        if name not in self._unknown:
             self._unknown.add(name)
             namesake = self.inventory.find("." + name.partition(".")[2])
             hint = f"; the file has {namesake.id}" if namesake else ""
+            fault = "has no coordinates in" if is_listed else "is not in"
             log.warning(
-                "%s is not in the station file, so it is left out of locations%s", name.lstrip("."), hint
+                "%s %s the station file, so it is left out of locations%s", name.lstrip("."), fault, hint
             )
-        return site
 
     def error_s(self, pick: Pick) -> float:
         """The standard error of a pick's time."""
@@ -129,8 +150,22 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
-def _place(station: Station) -> _Place:
-    return station.id, station.latitude, station.longitude, station.elevation_m
+def _apart_km(place: Place, other: Place) -> float:
+    """Between the sites of one station, so the Earth is flat."""
+    east = ((place.longitude - other.longitude + 180) % 360 - 180) * math.cos(math.radians(place.latitude))
+    across_km = KM_PER_DEGREE * math.hypot(east, place.latitude - other.latitude)
+    return math.hypot(across_km, place.depth_km - other.depth_km)
+
+
+def _sites(stations: Iterable[Station]) -> list[_Site]:
+    places: dict[str, list[Place]] = {}
+    for station in stations:
+        own = places.setdefault(station.id, [])
+        for channel in (station.main_channel(), *(one for one in station.channels if is_seismic(one.code))):
+            place = station.place_of(channel)
+            if place not in own and all(_apart_km(place, other) > _SAME_PLACE_KM for other in own):
+                own.append(place)
+    return [(name, place) for name, own in places.items() for place in own]
 
 
 def _aperture_km(east_north: NDArray[np.float64]) -> float:
@@ -138,15 +173,16 @@ def _aperture_km(east_north: NDArray[np.float64]) -> float:
     return float(np.ptp(east_north @ np.array([np.cos(angles), np.sin(angles)]), axis=0).max())
 
 
-def _within_reach(stations: list[Station]) -> list[Station]:
+def _within_reach(sites: list[_Site]) -> list[_Site]:
     """Leave out stations on the other side of the world, such as one whose longitude lost its sign."""
-    if not 0 < len(stations) <= MAX_SITES:
-        raise SeiscoreError(f"the station file has {len(stations)} stations; give from 1 to {MAX_SITES}")
-    points = Plane.around(stations).project(stations)
+    if not 0 < len(sites) <= MAX_SITES:
+        raise SeiscoreError(f"the station file has {len(sites)} stations; give from 1 to {MAX_SITES}")
+    places = [place for _, place in sites]
+    points = Plane.around(places).project(places)
     middle = np.array([median(points[:, 0]), median(points[:, 1])])
     middle = points[np.hypot(*(points - middle).T).argmin()]
     near = (np.hypot(*(points - middle).T) <= MAX_RADIUS_KM).tolist()
-    if far := [station.id for station, kept in zip(stations, near, strict=True) if not kept]:
+    if far := [name for (name, _), kept in zip(sites, near, strict=True) if not kept]:
         names = _some(far)
         log.warning("over %d km from the other stations, so left out of locations: %s", MAX_RADIUS_KM, names)
-    return [station for station, kept in zip(stations, near, strict=True) if kept]
+    return [site for site, kept in zip(sites, near, strict=True) if kept]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from seiscore._kernels.dsp.peaks import PeakMeter, Seismograph
+from seiscore.codes import station_of
 from seiscore.dsp.seismograph import WOOD_ANDERSON, imitate, settling_s
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, StationMagnitude
@@ -17,10 +18,11 @@ from seiscore.measure.magnitude_scales import (
     local_magnitude,
     with_station_magnitudes,
 )
+from seiscore.network.description import Description
 from seiscore.network.iasp91 import RADIUS_KM
-from seiscore.network.stations import Inventory, epoch_span
-from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS, to_ns
-from seiscore.waveform import Block, station_of
+from seiscore.network.inventory import Inventory
+from seiscore.times import SECOND_NS, to_ns
+from seiscore.waveform import Block
 
 __all__ = ["MagnitudeSettings", "Magnitudes", "Waveforms", "Window"]
 
@@ -42,10 +44,8 @@ _SHORTEST_CODA_S = 0.5  # anything shorter is the onset alone
 class _Channel:
     """What is worked out once for each epoch of a channel."""
 
-    start_ns: int
-    end_ns: int
+    description: Description
     rate_hz: float
-    vertical: bool
     wood_anderson: Seismograph | None
 
 
@@ -70,7 +70,7 @@ class Magnitudes:
             return event
         places = self._places(event, [window[0] for window in windows])
         windows = [window for window in windows if window[0] in places]
-        sized = with_station_magnitudes(event, self._peaks(waveforms, windows, places, 0))
+        sized = with_station_magnitudes(event, self._peaks(event, waveforms, windows, 0))
         if sized.magnitude is None:
             if not sized.station_magnitudes and self._is_calibrated(event):
                 return sized  # lost in another's coda, where a duration means even less than an amplitude
@@ -78,21 +78,19 @@ class Magnitudes:
             return with_station_magnitudes(event, [*sized.station_magnitudes, *durations])
         if sized.magnitude > _LONG_RUPTURE_ML:  # rupture takes about 2 s at magnitude 5 and 20 s at 7
             rupture_ns = to_ns(2 * 10 ** ((min(sized.magnitude, 8) - 5) / 2))
-            return with_station_magnitudes(event, self._peaks(waveforms, windows, places, rupture_ns))
+            return with_station_magnitudes(event, self._peaks(event, waveforms, windows, rupture_ns))
         return sized
 
     def recompute(self, event: Event) -> Event:
         """The magnitudes that the stored amplitudes give at the event's present place."""
         if event.latitude is None or not event.station_magnitudes:
             return event
-        places = self._places(event, [station_of(value.channel) for value in event.station_magnitudes])
+        places = self._places(event, [value.channel for value in event.station_magnitudes])
         values = []
         for value in event.station_magnitudes:
-            station = station_of(value.channel)
-            if station in places:
-                size = self._size(
-                    value.magnitude_type, value.amplitude, value.period_s, station, places[station]
-                )
+            if place := places.get(value.channel):
+                station = station_of(value.channel)
+                size = self._size(value.magnitude_type, value.amplitude, value.period_s, station, place)
                 values.append(replace(value, magnitude=hundredths(size)))
             else:
                 values.append(replace(value, used=False))
@@ -120,7 +118,7 @@ class Magnitudes:
             raise SeiscoreError(f"{channel}: an amplitude and its period must be numbers above 0")
         if event.latitude is None:
             raise SeiscoreError(f"event {event.id} has no epicentre; locate it before giving it an amplitude")
-        place = self._places(event, [station]).get(station)
+        place = self._places(event, [channel]).get(channel)
         if place is None:
             raise SeiscoreError(f"{station} is not in the station file; add it there")
         in_counts = in_counts and magnitude_type != "Md"
@@ -144,26 +142,27 @@ class Magnitudes:
 
     def _is_calibrated(self, event: Event) -> bool:
         picks = [arrival.pick for arrival in event.arrivals]
-        return 2 * sum(bool(self._inventory.response(p.channel, p.time_ns)) for p in picks) > len(picks)
+        described = (self._inventory.describe(pick.channel, pick.time_ns) for pick in picks)
+        return 2 * sum(bool(one.response and not one.needs_ground_units) for one in described) > len(picks)
 
     def _metres_per_count(self, channel: str, time_ns: int, period_s: float, magnitude_type: str) -> float:
-        response = self._inventory.response(channel, time_ns)
+        response = self._inventory.describe(channel, time_ns).response
         counts_per_m = abs(response.evaluate([1 / period_s], "displacement")[0]) if response else 0
         if not counts_per_m > 0:
             raise SeiscoreError(f"{channel} has no response; give its sensitivity in the station file")
         gain = abs(WOOD_ANDERSON.evaluate([1 / period_s])[0]) if magnitude_type == "ML" else 1
         return float(gain / counts_per_m)
 
-    def _places(self, event: Event, station_ids: Iterable[str]) -> dict[str, _Place]:
-        """Distances on a sphere: good to 0.01 of a magnitude, at a fraction of a geodesic's cost."""
+    def _places(self, event: Event, codes: Iterable[str]) -> dict[str, _Place]:
+        """Of stations or channels. On a sphere: good to 0.01 of a magnitude, and cheaper than geodesics."""
         if event.latitude is None or event.longitude is None:
             return {}
         epicentre, places = _on_unit_sphere(event.latitude, event.longitude), {}
-        for name in station_ids:
-            if station := self._inventory.find(name, event.time_ns):
-                chord = math.dist(epicentre, _on_unit_sphere(station.latitude, station.longitude))
+        for code in codes:
+            if place := self._inventory.describe(code, event.time_ns).place:
+                chord = math.dist(epicentre, _on_unit_sphere(place.latitude, place.longitude))
                 km = 2 * RADIUS_KM * math.asin(min(chord / 2, 1))
-                places[name] = km, math.hypot(km, (event.depth_km or 0.0) - station.sensor_depth_km)
+                places[code] = km, math.hypot(km, (event.depth_km or 0.0) - place.depth_km)
         return places
 
     def _size(
@@ -178,29 +177,19 @@ class Magnitudes:
         return size + self._settings.corrections.get(station, 0.0)
 
     def _channel(self, block: Block, time_ns: int) -> _Channel:
-        known = self._channels.get(block.channel)
-        if known and known.start_ns <= time_ns < known.end_ns and known.rate_hz == block.rate_hz:
-            return known
-        name, inventory = block.channel, self._inventory
-        station, response = inventory.find(name, time_ns), inventory.response(name, time_ns)
-        changes = [EARLIEST_NS, LATEST_NS]
-        for epoch in inventory.stations:
-            if station and epoch.id == station.id:
-                changes += epoch_span(epoch)
-                changes += (edge for part in epoch.channels for edge in epoch_span(part))
-        self._channels[name] = _Channel(
-            max(edge for edge in changes if edge <= time_ns),
-            min(edge for edge in changes if edge > time_ns),
-            block.rate_hz,
-            inventory.orientation(name, time_ns) == "vertical",
-            imitate(WOOD_ANDERSON, response, block.rate_hz, self._settings.high_pass_hz)
-            if response
-            else None,
-        )
-        return self._channels[name]
+        known, described = self._channels.get(block.channel), self._inventory.describe(block.channel, time_ns)
+        if not (known and known.description is described and known.rate_hz == block.rate_hz):
+            self._inventory.warn_of(block)
+            response, corner_hz = described.response, self._settings.high_pass_hz
+            seismograph = imitate(WOOD_ANDERSON, response, block.rate_hz, corner_hz) if response else None
+            known = self._channels[block.channel] = _Channel(described, block.rate_hz, seismograph)
+        if not described.fits(block.samples):
+            self._inventory.warn_of(block)
+            return replace(known, wood_anderson=None)
+        return known
 
     def _peaks(
-        self, waveforms: Waveforms, windows: Sequence[Window], places: dict[str, _Place], rupture_ns: int
+        self, event: Event, waveforms: Waveforms, windows: Sequence[Window], rupture_ns: int
     ) -> list[StationMagnitude]:
         """The Wood-Anderson peak of each horizontal's S train, or the vertical's at a station with none."""
         jobs: list[_Job] = []
@@ -217,27 +206,24 @@ class Magnitudes:
             for block in waveforms(station, p_ns - self._lead_ns, end_ns):
                 channel = self._channel(block, p_ns)
                 if channel.wood_anderson:
-                    (verticals if channel.vertical else horizontals).append(
+                    (verticals if channel.description.upward else horizontals).append(
                         (channel.wood_anderson, block, times)
                     )
-            if chosen := horizontals or verticals:
-                jobs += chosen
-                at_1_m = self._size("ML", 1.0, None, station, places[station])
-                owners += [(at_1_m, limit_ns >= least_ns)] * len(chosen)
+            for job in horizontals or verticals:
+                jobs.append(job)
+                owners.append((station, limit_ns >= least_ns))
 
         peaks = self._meter.measure(jobs)
         # A station that the next event reaches before this one's S counts only if no other is left.
         any_clear = any(
             peak and clear and not peak[2] for peak, (_, clear) in zip(peaks, owners, strict=True)
         )
-        values = []
-        for peak, job, (at_1_m, clear) in zip(peaks, jobs, owners, strict=True):
-            if peak:
+        places, values = self._places(event, [job[1].channel for job in jobs]), []
+        for peak, job, (station, clear) in zip(peaks, jobs, owners, strict=True):
+            if peak and (place := places.get(job[1].channel)):
                 trace_m, time_ns, clipped = peak
-                size, used = (
-                    hundredths(at_1_m + math.log10(trace_m)),
-                    not clipped and (clear or not any_clear),
-                )
+                size = hundredths(self._size("ML", 1.0, None, station, place) + math.log10(trace_m))
+                used = not clipped and (clear or not any_clear)
                 values.append(StationMagnitude(job[1].channel, "ML", size, trace_m, time_ns, None, used))
         return values
 
@@ -250,7 +236,7 @@ class Magnitudes:
             start_ns, end_ns = p_ns - _GUARD_NS - NOISE_NS, min(coda_end_ns(p_ns, s_ns), limit_ns)
             end_ns = max(end_ns, s_ns + 3 * SECOND_NS // 2)
             blocks = [block.cut(start_ns, end_ns) for block in waveforms(station, start_ns, end_ns)]
-            for block in sorted(blocks, key=lambda block: not self._channel(block, p_ns).vertical):
+            for block in sorted(blocks, key=lambda block: not self._channel(block, p_ns).description.upward):
                 rate_hz = round(block.rate_hz)
                 if rate_hz not in self._coda_filters:
                     corner_hz = min(_CODA_HIGH_PASS_HZ, rate_hz / 10)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from seiscore._kernels.records import changed
+from seiscore.codes import station_of
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, StationMagnitude
 from seiscore.network.geodesy import KM_PER_DEGREE
-from seiscore.waveform import station_of
 
 MB_RANGE_DEG = (20.0, 100.0)
 # Gutenberg and Richter's (1956) Q for a shallow source and micrometres, every 5° over that range.

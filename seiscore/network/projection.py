@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seiscore.network.geodesy import destination, distance_azimuth
-from seiscore.network.stations import Station
+from seiscore.network.stations import Place, Station
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,7 +19,7 @@ class Plane:
     longitude: float
 
     @staticmethod
-    def around(stations: Sequence[Station]) -> "Plane":
+    def around(stations: Sequence[Station | Place]) -> "Plane":
         """The map centred on the stations."""
         latitudes, longitudes = np.radians([(station.latitude, station.longitude) for station in stations]).T
         equatorial = complex(np.mean(np.cos(latitudes) * np.exp(1j * longitudes)))
@@ -38,7 +38,7 @@ class Plane:
         km, azimuths = distance_azimuth(self.latitude, self.longitude, latitudes, longitudes)
         return np.array([km * np.sin(np.radians(azimuths)), km * np.cos(np.radians(azimuths))])
 
-    def project(self, stations: Sequence[Station]) -> NDArray[np.float64]:
+    def project(self, stations: Sequence[Station | Place]) -> NDArray[np.float64]:
         """A row of km east and north for each station."""
         latitudes, longitudes = np.array([(station.latitude, station.longitude) for station in stations]).T
         return np.ascontiguousarray(self.to_km(latitudes, longitudes).T)

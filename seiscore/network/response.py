@@ -1,7 +1,6 @@
 """Instrument responses: a chain of stages from ground motion to counts, evaluated as evalresp does."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seiscore.errors import SeiscoreError
+from seiscore.network.units import si_unit
 
 Motion = Literal["displacement", "velocity", "acceleration"]
 Domain = Literal["radians", "hertz", "digital"]
@@ -17,16 +17,6 @@ Spectrum = NDArray[np.complex128]
 MOTION_UNITS: dict[Motion, str] = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s**2"}
 _SLOWEST_RATE_HZ = 1e-9  # anything below is junk left in an unused field
 _DERIVATIVES = {"m": 0, "m/s": 1, "m/s**2": 2}
-_METRES = {"": 1.0, "c": 1e-2, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "n": 1e-9}
-
-
-def si_unit(name: str) -> tuple[str, float]:
-    """A unit of motion as `m`, `m/s` or `m/s**2`, and its size in that unit. Other units stay as they are."""
-    plain = re.sub(r"[ ()*^]", "", name.lower()).replace("sec", "s").replace("²", "2")
-    match = re.fullmatch(r"([cmuµn]?)m(/s(2|/s)?)?", plain)
-    if not match:
-        return name, 1.0
-    return "m/s**2" if match[3] else "m/s" if match[2] else "m", _METRES[match[1]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +63,8 @@ class Stage:
     decimation: int = 1
     correction_s: float = 0.0
     """How much of the stage's delay the digitiser took out of the time stamps."""
+    has_gain: bool = True
+    """False if the file gives none, and `gain` is a mere 1."""
 
     def shape(self, frequencies_hz: NDArray[np.float64]) -> Spectrum:
         """The filter alone, as written."""

@@ -7,8 +7,8 @@ from seiscore.formats.stations.delays import read_delays
 from seiscore.formats.stations.model import read_model
 from seiscore.formats.stations.registry import read_stations
 from seiscore.locate.locator import Locator
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import DEFAULT_CRUST, Delays, VelocityModel
-from seiscore.network.stations import Inventory
 from seiscore.pipeline.settings import ProcessSettings
 
 

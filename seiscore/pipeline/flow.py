@@ -187,7 +187,7 @@ class Pipeline:
             candidate.error_s, event.rms_s or 0.0, locator.region.times.path_error * travel_s
         )
         for phase in PHASES:
-            due_ns = locator.predict(event, pick.station, phase)
+            due_ns = locator.predict(event, pick.channel, phase)
             if due_ns is None or abs(pick.time_ns - due_ns) > to_ns(allowed_s):
                 continue
             if any(other.station == pick.station and other.phase == phase for other in picks):

@@ -4,11 +4,12 @@ import math
 
 from seiscore._kernels.associate.picks import CandidatePick, StationState
 from seiscore._kernels.associate.search import OriginSearch, TrialOrigin
+from seiscore.codes import is_seismic, station_of
 from seiscore.detect.detector import Detector
 from seiscore.event import PHASES
 from seiscore.locate.region import Region
-from seiscore.times import DAY_NS, LATEST_NS, MINUTE_NS, SECOND_NS, to_ns
-from seiscore.waveform import Block, station_of
+from seiscore.times import DAY_NS, LATEST_NS, SECOND_NS, to_ns
+from seiscore.waveform import Block
 
 _FARTHEST_RANGES = 2.5  # detection ranges: beyond them, fewer than one station in ten detects it
 _MOST_STATIONS = 40
@@ -33,23 +34,25 @@ class DetectorRecordings:
         return len(self._codes)
 
     def note(self, block: Block) -> None:
-        """Learn a channel's site; again now and then, since a station may have been moved."""
+        """Learn a channel's site; again whenever the station file has a new epoch."""
         if block.start_ns < self._next_check_ns.get(block.channel, block.start_ns):
             return
-        self._next_check_ns[block.channel] = block.start_ns + (MINUTE_NS if self._region.moved else DAY_NS)
-        is_fast = block.rate_hz >= 0.999 * self._min_rate_hz
-        site = self._region.site_of(block.channel, block.start_ns) if is_fast else None
-        if site is None:
+        inventory, code = self._region.inventory, station_of(block.channel)
+        described = inventory.describe(block.channel, block.start_ns)
+        self._next_check_ns[block.channel] = min(described.end_ns, block.start_ns + DAY_NS)
+        if block.rate_hz < 0.999 * self._min_rate_hz or not is_seismic(block.channel):
             return
-        code = station_of(block.channel)
+        if (site := self._region.site_of(code, block.start_ns)) is None:
+            return
+        inventory.warn_of(block)
         if self._codes.get(site) != code:
             self._codes = {other: name for other, name in self._codes.items() if name != code} | {site: code}
-        if self._region.inventory.orientation(block.channel, block.start_ns) == "horizontal":
+        if described.orientation == "horizontal":
             self._horizontals_from_ns.setdefault(site, block.start_ns)
 
     def states(self, time_ns: int) -> bytes:
         """Each site's `StationState`."""
-        states, running = bytearray(len(self._region.stations)), self._detector.running
+        states, running = bytearray(len(self._region.sites)), self._detector.running
         partial, whole = StationState.VERTICAL_ONLY, StationState.WITH_HORIZONTALS
         for site, code in self._codes.items():
             if running(code, time_ns):
@@ -75,7 +78,8 @@ class DetectorRecordings:
                         break
                     if pick := self._detector.look(self._codes[site], phase, due_ns, half_s, not_before_ns):
                         rate = _FALSE_RATE[0] + _FALSE_RATE[1] * (1 - pick.quality)
-                        found.append(CandidatePick(pick, site, self._region.error_s(pick), rate, False))
+                        _, error_s = self._region.station_site(pick) or (site, self._region.error_s(pick))
+                        found.append(CandidatePick(pick, site, error_s, rate, False))
         return found
 
     def duration_s(self, candidate: CandidatePick, until_ns: int) -> float:

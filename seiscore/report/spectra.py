@@ -10,18 +10,19 @@ from typing import Literal
 
 import numpy as np
 
+from seiscore.codes import station_of
 from seiscore.dsp import spectra
 from seiscore.dsp.spectra import Floats
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, Phase, Record
+from seiscore.network.inventory import Inventory
 from seiscore.network.response import MOTION_UNITS, Motion, Response
-from seiscore.network.stations import Inventory
 from seiscore.report.waveforms import event_waveforms, unbroken_runs
 from seiscore.sources.input_set import Inputs
 from seiscore.spans import true_runs
 from seiscore.store.folder import DataFolder
 from seiscore.times import SECOND_NS, format_time, to_ns
-from seiscore.waveform import Block, Flag, join, station_of
+from seiscore.waveform import Block, Flag, join
 
 log = logging.getLogger(__name__)
 
@@ -272,7 +273,7 @@ def _spectrogram(runs: Sequence[Block], segment: int) -> tuple[Floats, Floats, F
 
 
 def _response(block: Block, inventory: Inventory | None) -> Response:
-    response = inventory.response(block.channel, block.start_ns) if inventory else None
+    response = inventory.response_for(block) if inventory else None
     if response is None or not response.is_motion:
         raise SeiscoreError(
             f"{block.channel}: the station file has no response to ground motion at "

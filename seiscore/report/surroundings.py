@@ -7,7 +7,8 @@ from pathlib import Path
 from seiscore.event import Event
 from seiscore.formats.stations.registry import read_stations
 from seiscore.network.geodesy import destination
-from seiscore.network.stations import Inventory, Station, epoch_span
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import Station, epoch_span
 from seiscore.precursor.calendar import Calendar, find_zone
 from seiscore.report.outlines import Outline, read_outlines
 

@@ -9,7 +9,7 @@ from seiscore.detect.record import pick_record
 from seiscore.detect.settings import DetectSettings
 from seiscore.errors import SeiscoreError
 from seiscore.event import Pick
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 from seiscore.sources.files import list_files
 from seiscore.sources.input_set import Inputs
 

@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from typing import Literal
 
+from seiscore.codes import station_of
 from seiscore.errors import SeiscoreError
 from seiscore.selection import matcher
 from seiscore.serve.centre import Centre
@@ -14,7 +15,6 @@ from seiscore.serve.order_files import file_name, write_order
 from seiscore.spans import half_sample_ns
 from seiscore.store.disk import make_folder, replacing
 from seiscore.times import DAY_NS, format_time
-from seiscore.waveform import station_of
 
 log = logging.getLogger(__name__)
 

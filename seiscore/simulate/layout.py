@@ -3,8 +3,9 @@
 import numpy as np
 
 from seiscore.network.geodesy import destination
+from seiscore.network.inventory import Inventory
 from seiscore.network.response import Response
-from seiscore.network.stations import Channel, Inventory, Station
+from seiscore.network.stations import Channel, Station
 from seiscore.simulate.scenario import Scenario
 
 _GOLDEN_ANGLE_DEG = 137.508

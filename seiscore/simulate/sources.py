@@ -7,9 +7,9 @@ import numpy as np
 
 from seiscore.event import Arrival, Event, Pick, event_id
 from seiscore.network.geodesy import distance_azimuth
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import VelocityModel
 from seiscore.network.projection import Plane
-from seiscore.network.stations import Inventory
 from seiscore.network.traveltime import travel_time_s
 from seiscore.simulate.scenario import Earthquake, Scenario
 from seiscore.times import to_ns

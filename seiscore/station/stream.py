@@ -2,11 +2,12 @@
 
 import logging
 
+from seiscore.codes import station_of
 from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.base import Encoder, FormatOptions
 from seiscore.formats.waveforms.registry import make_encoder
 from seiscore.station.settings import StationSettings
-from seiscore.waveform import Block, station_of
+from seiscore.waveform import Block
 
 log = logging.getLogger(__name__)
 

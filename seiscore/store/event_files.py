@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from seiscore.codes import station_of
 from seiscore.event import Event
 from seiscore.store.archive.archive import Archive
 from seiscore.store.archive.merging import start_of, without_repeats
@@ -11,7 +12,7 @@ from seiscore.store.archive.sds import escape
 from seiscore.store.catalog.event_window import window_of
 from seiscore.store.disk import replacing
 from seiscore.times import to_datetime
-from seiscore.waveform import Block, by_channel, station_of
+from seiscore.waveform import Block, by_channel
 
 _MOST_CHANNELS = 200  # in a larger network, most stations see nothing of most events
 

@@ -11,7 +11,7 @@ from seiscore.associate.settings import AssociateSettings
 from seiscore.distant.plane_waves import DistantSettings
 from seiscore.event import Pick, Readings
 from seiscore.locate.locator import Locator
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 from tests.locate.made_up import START_NS, UNIFORM, apart_km, network, offset_km, picks_of, shock
 
 

@@ -9,7 +9,7 @@ from seiscore.formats.stations.model import write_model
 from seiscore.formats.stations.stationxml import to_stationxml
 from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.formats.waveforms.registry import make_encoder
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 from seiscore.pipeline import Pipeline, ProcessingConfig
 from seiscore.serve.auth.users import ROLES, User, Users
 from seiscore.simulate import Scenario, Simulation

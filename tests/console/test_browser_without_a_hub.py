@@ -10,7 +10,8 @@ import pytest
 from PIL import Image, ImageStat
 from playwright.sync_api import expect
 
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import Station
 from seiscore.times import SECOND_NS
 from seiscore.waveform import Block
 from tests.console.helpers import window

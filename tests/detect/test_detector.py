@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from seiscore.detect.detector import Detector
 from seiscore.detect.settings import DetectSettings
 from seiscore.errors import SeiscoreError
-from seiscore.network.stations import Channel, Inventory, Station
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import Channel, Station
 from seiscore.settings import from_table
 from seiscore.waveform import Block
 from tests.detect.helpers import (

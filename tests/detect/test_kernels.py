@@ -19,7 +19,7 @@ from tests.detect.helpers import add_quake, at, blocks_of, fed, noise, seconds_o
 def sensors_with(channels):
     trigger, design, sensors = Trigger(), design_for(100.0, DetectSettings()), [Sensor() for _ in channels]
     for sensor, samples in zip(sensors, channels, strict=True):
-        trigger.append(sensor, sensor.add_trace("Z", True, 1, 0), design, 0, samples, EARLIEST_NS)
+        trigger.append(sensor, sensor.add_trace("Z", True, 0), design, 0, samples, EARLIEST_NS)
     trigger.scan()
     return sensors
 

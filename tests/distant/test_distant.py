@@ -10,7 +10,8 @@ from obspy.taup import TauPyModel
 from seiscore.distant.plane_waves import DistantSettings, PlaneWaves, is_distant
 from seiscore.errors import SeiscoreError
 from seiscore.event import Arrival, Event, Pick, Readings
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import Station
 from seiscore.times import SECOND_NS, to_ns
 from seiscore.waveform import Block
 

@@ -14,8 +14,9 @@ from seiscore.formats.stations.stationxml import parse_stationxml, to_stationxml
 from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.formats.waveforms.mseed_writer import MseedEncoder
 from seiscore.formats.waveforms.registry import make_decoder, make_encoder
+from seiscore.network.inventory import Inventory
 from seiscore.network.response import Coefficients, Measured, PolesZeros, Response, Stage
-from seiscore.network.stations import Channel, Inventory, Station
+from seiscore.network.stations import Channel, Station
 from seiscore.times import format_time, parse_time
 from seiscore.waveform import Block
 from tests.fuzz import protocols

@@ -7,8 +7,9 @@ import numpy as np
 from geographiclib.geodesic import Geodesic
 
 from seiscore.event import Pick
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import VelocityModel
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.stations import Station
 
 START_NS = 1_700_000_000 * 10**9
 UNIFORM = VelocityModel((0.0,), (6.0,), (3.5,))

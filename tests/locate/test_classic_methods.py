@@ -11,7 +11,8 @@ from seiscore.errors import SeiscoreError
 from seiscore.event import Pick
 from seiscore.locate.circles import locate_by_circles
 from seiscore.locate.equations import locate_by_equations
-from seiscore.network.stations import Channel, Inventory, Station
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import Channel, Station
 from seiscore.times import SECOND_NS, to_ns
 
 T0 = 1_700_000_000 * SECOND_NS

@@ -9,8 +9,9 @@ from seiscore.errors import SeiscoreError
 from seiscore.event import Pick
 from seiscore.locate.locator import Locator
 from seiscore.locate.settings import LocateSettings
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import VelocityModel
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.stations import Station
 from tests.locate.made_up import UNIFORM, apart_km, moved, network, offset_km, picks_of, shock
 
 IASP91_TOP = VelocityModel((0.0, 20.0, 35.0), (5.8, 6.5, 8.04), (3.36, 3.75, 4.47))

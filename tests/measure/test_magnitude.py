@@ -9,8 +9,9 @@ from scipy.signal import butter, sosfiltfilt
 from seiscore.errors import SeiscoreError
 from seiscore.event import Arrival, Event, Pick, Readings
 from seiscore.measure.magnitude import Magnitudes, MagnitudeSettings
+from seiscore.network.inventory import Inventory
 from seiscore.network.response import Response
-from seiscore.network.stations import Channel, Inventory, Station
+from seiscore.network.stations import Channel, Station
 from seiscore.settings import from_table
 from seiscore.times import LATEST_NS, SECOND_NS, to_ns
 from seiscore.waveform import Block

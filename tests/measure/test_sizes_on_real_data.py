@@ -9,13 +9,14 @@ import obspy
 import pytest
 from obspy.signal.trigger import recursive_sta_lta
 
+from seiscore.codes import station_of
 from seiscore.distant.plane_waves import PlaneWaves
 from seiscore.event import Event, Pick
 from seiscore.formats.stations.registry import read_stations
 from seiscore.measure.magnitude import Magnitudes
 from seiscore.network.geodesy import distance_azimuth
 from seiscore.times import LATEST_NS, parse_time, to_ns
-from seiscore.waveform import Block, station_of
+from seiscore.waveform import Block
 
 pytestmark = pytest.mark.data
 

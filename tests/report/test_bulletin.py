@@ -7,7 +7,8 @@ import pytest
 from lxml import etree, html
 
 from seiscore.event import StationMagnitude
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import Station
 from seiscore.precursor.calendar import Calendar, find_zone
 from seiscore.report.bulletin import period_report
 from seiscore.report.document import Document, Picture, Section, Table

@@ -10,7 +10,8 @@ import numpy as np
 import requests
 
 from seiscore.console.routes import ROUTES
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import Station
 from seiscore.pipeline import ProcessingConfig
 from seiscore.serve.auth.users import User
 from seiscore.serve.centre import Centre, Site

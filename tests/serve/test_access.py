@@ -12,7 +12,8 @@ from lxml import etree
 
 from seiscore.console.routes import ROUTES
 from seiscore.event import Arrival, Pick, StationMagnitude
-from seiscore.network.stations import Inventory, Station
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import Station
 from seiscore.serve.auth.throttle import Throttle
 from seiscore.serve.auth.users import ROLES, User
 from seiscore.serve.refusal import RefusalError

@@ -1,5 +1,4 @@
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +22,7 @@ class ScoredOnset:
     is_brief: bool
     p_chance: float | None
     reason: str | None
-    polarity: Literal["U", "D"] | None
+    first_swing: int
     features: bytes | None
     readings: _Readings
 

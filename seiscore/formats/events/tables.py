@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
+from seiscore.codes import station_of
 from seiscore.event import Event, Record, StationMagnitude
 from seiscore.formats.events.quakeml import event_type
 from seiscore.tables import csv_cell
 from seiscore.times import SECOND_NS, format_time, to_datetime
-from seiscore.waveform import station_of
 
 _SUMMARY = (
     "latitude",

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 from seiscore.tables import read_bytes
 
 MAX_STATION_FILE_BYTES = 128 << 20

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
-from seiscore.network.response import Coefficients, Domain, Measured, PolesZeros, Response, Stage, si_unit
+from seiscore.network.response import Coefficients, Domain, Measured, PolesZeros, Response, Stage
+from seiscore.network.units import si_unit
 from seiscore.xml_tree import add, number_in, optional_number
 
 _FILTER_TAGS = ("PolesZeros", "Coefficients", "FIR", "ResponseList", "Polynomial")
@@ -75,6 +76,7 @@ def _parse_stage(element: Element) -> Stage:
         input_rate_hz=optional_number(decimation, "InputSampleRate"),
         decimation=max(int(optional_number(decimation, "Factor") or 1), 1),
         correction_s=optional_number(decimation, "Correction") or 0.0,
+        has_gain=value is not None,
     )
 
 

@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from seiscore.formats.stations.codes import CHANNEL, LOCATION, NETWORK, STATION, location_code, station_ids
-from seiscore.network.response import Response, si_unit
-from seiscore.network.stations import MAX_EPOCHS, Channel, Inventory, Station, epoch_span
+from seiscore.network.description import describe_epoch
+from seiscore.network.inventory import Inventory
+from seiscore.network.response import Response
+from seiscore.network.stations import MAX_EPOCHS, Channel, Station, epoch_span
+from seiscore.network.units import si_unit
 from seiscore.tables import Field, Table, read_table, write_table
 from seiscore.times import EARLIEST_NS, LATEST_NS, format_time
 
@@ -193,7 +196,7 @@ def _station_row(station: Station) -> tuple[object, ...]:
 
 
 def _channel_row(station: Station, channel: Channel) -> tuple[object, ...]:
-    response = station.response_of(channel)
+    response = describe_epoch(station, channel).stated_response
     return (
         *(station.network, station.code, channel.location, channel.code, *station.place_of(channel)),
         *(channel.depth_m, channel.azimuth_deg, channel.dip_deg, channel.sensor),

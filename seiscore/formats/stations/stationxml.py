@@ -13,7 +13,9 @@ from seiscore import __version__
 from seiscore.errors import SeiscoreError
 from seiscore.formats.stations.codes import location_code
 from seiscore.formats.stations.response_xml import parse_response, response_element
-from seiscore.network.stations import MAX_EPOCHS, Channel, Inventory, Station
+from seiscore.network.description import describe_epoch
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import MAX_EPOCHS, Channel, Station
 from seiscore.times import format_time, parse_time
 from seiscore.xml_tree import (
     NAMESPACE,
@@ -248,7 +250,7 @@ def _channel_element(station: Station, channel: Channel, level: Level) -> Elemen
     _set(element, Azimuth=azimuth_deg, Dip=channel.dip_deg, SampleRate=channel.rate_hz)
     if _sensor(element) != channel.sensor:
         _replace_text(element, "Sensor", "Description", channel.sensor)
-    response = station.response_of(channel)
+    response = describe_epoch(station, channel).stated_response
     written = channel.xml_path.element().find("Response") if channel.xml_path else None
     if written is None or parse_response(written) != response:
         written = response_element(response) if response else None

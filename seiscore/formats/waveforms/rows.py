@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seiscore.codes import orientation_of, sensor_of, station_of
 from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.formats.waveforms.codes import unit_in_code
 from seiscore.times import HOUR_NS, SECOND_NS, format_time
-from seiscore.waveform import Block, orientation_of, sensor_of, station_of
+from seiscore.waveform import Block
 
 log = logging.getLogger(__name__)
 

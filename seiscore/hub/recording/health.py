@@ -7,11 +7,13 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from seiscore.codes import station_of
 from seiscore.hub.status import ChannelStatus, ClockState, StationStatus
-from seiscore.network.stations import Inventory, epoch_span
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import epoch_span
 from seiscore.sources.repeats import Coverage
 from seiscore.times import SECOND_NS
-from seiscore.waveform import Block, Damage, Flag, station_of
+from seiscore.waveform import Block, Damage, Flag
 
 log = logging.getLogger(__name__)
 

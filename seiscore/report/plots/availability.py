@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from seiscore.network.stations import Inventory, epoch_span
+from seiscore.codes import station_of
+from seiscore.network.inventory import Inventory
+from seiscore.network.stations import epoch_span
 from seiscore.precursor.calendar import Calendar
 from seiscore.report.plots.figure import GREEN, Figure, Plot, printable
 from seiscore.report.plots.symbols import set_time_axis
 from seiscore.spans import Span, covered_ns, half_sample_ns
 from seiscore.times import DAY_NS
-from seiscore.waveform import station_of
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from seiscore.calibrate.result import Calibration, Pendulum
 from seiscore.calibrate.verdict import Expected
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 from seiscore.report.plots.figure import BLUE, GREY, INK, RED, Axes, Figure, Plot, printable
 from seiscore.times import SECOND_NS, format_time
 
@@ -86,7 +86,7 @@ def _draw_response(
         degrees = (np.angle(values, deg=True) - turned + 180) % 360 + turned - 180
         phase.semilogx(frequencies_hz, degrees, style, color=colour, markersize=4)
 
-    stated = inventory.response(result.channel, result.start_ns)
+    stated = inventory.describe(result.channel, result.start_ns).stated_response
     in_counts = stated.evaluate if stated and stated.stages and stated.is_motion else None
     shape = Pendulum(given.free_period_s, given.damping or 0.707, 1.0) if given.free_period_s else None
     if curve := in_counts or (shape.velocity_response if shape else None):

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from seiscore.codes import orientation_of, sensor_of, station_of
 from seiscore.dsp.iir import butterworth, filter_samples
 from seiscore.event import Arrival, Event
 from seiscore.report.plots.figure import BLUE, INK, RED, Axes, Figure, Plot, printable
 from seiscore.report.plots.symbols import thin
 from seiscore.times import SECOND_NS, to_ns
-from seiscore.waveform import Block, orientation_of, sensor_of, station_of
+from seiscore.waveform import Block
 
 MOST_STATIONS = 40
 HIGH_PASS_HZ = {"local": 2.0, "regional": 1.0, "distant": 0.5}

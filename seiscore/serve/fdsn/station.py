@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from starlette.responses import Response
 
+from seiscore.codes import direction_of
 from seiscore.errors import SeiscoreError
 from seiscore.formats.stations.station_table import to_fdsn_text
 from seiscore.formats.stations.stationxml import to_stationxml
 from seiscore.network.geodesy import KM_PER_DEGREE, distance_azimuth
+from seiscore.network.inventory import Inventory
 from seiscore.network.response import Response as InstrumentResponse
-from seiscore.network.stations import Channel, Inventory, Station, epoch_span
+from seiscore.network.stations import Channel, Station, epoch_span
 from seiscore.serve.fdsn.query import AREA, CODES, NODATA, TIMES, ByStation, Parameter, Query, Selection
 from seiscore.serve.fdsn.service import TEXT, XML, Method, routes_of
 from seiscore.serve.refusal import RefusalError
@@ -40,7 +42,6 @@ _PARAMETERS = (
     Parameter("format", "string", "The format.", default="xml", options=("xml", "text")),
     NODATA,
 )
-_DIRECTIONS = {"Z": (-90.0, 0.0), "N": (0.0, 0.0), "E": (0.0, 90.0)}
 
 
 def _answer(call: Call, query: Query) -> Response | None:
@@ -108,7 +109,7 @@ def _with_recorded_channels(inventory: Inventory, archive: Archive) -> Sequence[
     for span in reach_of(archive):
         if station := inventory.find(span.channel):
             location, code = span.channel.split(".", 3)[2:]
-            dip_deg, azimuth_deg = _DIRECTIONS.get(code[-1:], (None, None))
+            dip_deg, azimuth_deg = direction_of(code)
             channel = Channel(location, code, dip_deg, azimuth_deg, rate_hz=span.rate_hz)
             recorded.setdefault(station.id, {})[location, code] = channel
 

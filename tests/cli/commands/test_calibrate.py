@@ -106,7 +106,7 @@ def test_obspy_reads_the_new_epoch_and_evaluates_the_same_response(seiscore, tmp
     theirs = inventory.get_response("BW.RJOB..EHZ", after).get_evalresp_response_for_frequencies(
         frequencies_hz
     )
-    ours = read_stations(written).response("BW.RJOB..EHZ", after.ns)
+    ours = read_stations(written).describe("BW.RJOB..EHZ", after.ns).response
     assert theirs == pytest.approx(ours.evaluate(frequencies_hz), rel=1e-5)
     s, natural = 2j * np.pi * frequencies_hz[:15], 2 * np.pi / 110
     assert np.abs(theirs[:15]) == pytest.approx(
@@ -117,7 +117,7 @@ def test_obspy_reads_the_new_epoch_and_evaluates_the_same_response(seiscore, tmp
         assert inventory.get_response("BW.RJOB..EHZ", before).get_paz().poles == old.get_paz().poles
         assert len(ours.stages) == len(old.response_stages)
         assert nominal_pendulum(
-            read_stations(written).response("BW.RJOB..EHZ", before.ns)
+            read_stations(written).describe("BW.RJOB..EHZ", before.ns).response
         ).free_period_s == pytest.approx(120, rel=0.01)
 
 

@@ -13,9 +13,10 @@ from seiscore.formats.stations.model import read_model
 from seiscore.formats.stations.registry import read_stations
 from seiscore.formats.stations.station_table import to_fdsn_text
 from seiscore.formats.stations.stationxml import parse_stationxml, to_stationxml
+from seiscore.network.inventory import Inventory
 from seiscore.network.model import VelocityModel
 from seiscore.network.response import Response
-from seiscore.network.stations import Channel, Inventory, Station
+from seiscore.network.stations import Channel, Station
 from seiscore.times import parse_time
 
 OBSPY_SAMPLES = Path(obspy.__file__).parent / "core" / "data"
@@ -44,7 +45,7 @@ def check_responses(ours, theirs):
     staged = [pair for pair in epochs(theirs) if pair[1].response and pair[1].response.response_stages]
     for code, channel in staged:
         hz = np.geomspace(0.001, 0.45, 15) * channel.sample_rate
-        response = ours.response(code, channel.start_date and channel.start_date.ns + 10**9)
+        response = ours.describe(code, channel.start_date and channel.start_date.ns + 10**9).response
         for output, name in (("displacement", "DISP"), ("velocity", "VEL"), ("acceleration", "ACC")):
             expected = channel.response.get_evalresp_response_for_frequencies(hz, name)
             np.testing.assert_allclose(response.evaluate(hz, output), expected, rtol=1e-6, err_msg=code)
@@ -136,12 +137,16 @@ def test_a_csv_keeps_its_unit_and_sensitivity_through_stationxml(saved):
     again = parse_stationxml(to_stationxml(inventory), "")
     assert again.stations == (Station("XX", "001", 1, -10, 3, unit=7, sensitivity=4e8, site="<A & B>"),)
     assert again.units() == {7: "XX.001"}
-    assert again.response("XX.001..EHZ").evaluate([2.0], "displacement") == pytest.approx(4e8 * 4j * np.pi)
+    assert again.describe("XX.001..EHZ").response.evaluate([2.0], "displacement") == pytest.approx(
+        4e8 * 4j * np.pi
+    )
 
 
 def test_nanometres_become_metres(saved):
     text = EXAMPLE.read_text().replace("<Name>M/S</Name>", "<Name>NM/S</Name>")
-    metres, nanometres = (read_stations(path).response("GR.FUR..HHZ") for path in (EXAMPLE, saved(text)))
+    metres, nanometres = (
+        read_stations(path).describe("GR.FUR..HHZ").response for path in (EXAMPLE, saved(text))
+    )
     assert nanometres.sensitivity == pytest.approx(metres.sensitivity * 1e9)
     assert nanometres.evaluate([1.0]) == pytest.approx(metres.evaluate([1.0]) * 1e9)
 
@@ -201,8 +206,8 @@ def test_a_moved_station_is_found_by_time(saved):
 def test_the_dip_decides_which_numbered_component_is_vertical():
     channels = (Channel("", "HH1", dip_deg=-90.0, end_ns=100), Channel("", "HH3", dip_deg=0.0))
     inventory = Inventory([Station("X", "A", 0, 0, channels=channels)])
-    assert [inventory.orientation(f"X.A.00.HH{n}", 0) for n in "13"] == ["vertical", "horizontal"]
-    assert inventory.channel("X.A..HH1", 101) is None
+    assert [inventory.describe(f"X.A.00.HH{n}", 0).orientation for n in "13"] == ["vertical", "horizontal"]
+    assert "ended at 1970" in inventory.describe("X.A..HH1", 101).problems[0]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from seiscore.cli.common.options import file_option, json_option
 from seiscore.cli.common.output import Column, print_json, print_table
 from seiscore.errors import SeiscoreError
 from seiscore.formats.stations.registry import read_stations
-from seiscore.network.stations import Inventory
+from seiscore.network.inventory import Inventory
 from seiscore.report.plots.calibration import calibration_plot
 from seiscore.report.plots.figure import check_picture_file
 from seiscore.selection import Selection

@@ -40,12 +40,12 @@ class CalibrationAnalyser:
     def expected(self, channel: str, time_ns: int, announced: bool = True) -> Expected:
         """From the settings, or else the station file, or else the channel's first sound calibration."""
         own, inventory = self._settings.of_channel(channel), self._hub.config.processing.inventory
-        epoch = inventory.channel(channel, time_ns)
+        epoch = inventory.describe(channel, time_ns).epoch
         since_ns = max(own.since_ns or EARLIEST_NS, (epoch and epoch.start_ns) or EARLIEST_NS)
         history = calibration_history(self._hub.folder.path, channel, since_ns, time_ns)
         sound = [record for record in history if record["verdict"] == "sound"]
         first = sound[0] if sound else {}
-        if nominal := nominal_pendulum(inventory.response(channel, time_ns)):
+        if nominal := nominal_pendulum(inventory.describe(channel, time_ns).stated_response):
             first = {"free_period_s": nominal.free_period_s, "damping": nominal.damping}
         gain = next((one["gain"] for one in sound if (one["signal"] != _UNKNOWN) == announced), None)
         period_s, damping = (

@@ -10,6 +10,7 @@ from statistics import median_low
 
 from seiscore.calibrate.frames import Command
 from seiscore.calibrate.plan import SignalSettings, settling_s
+from seiscore.codes import sensor_of
 from seiscore.errors import SeiscoreError
 from seiscore.event import Record
 from seiscore.hub.alerts.alert import Alert
@@ -24,7 +25,7 @@ from seiscore.sources.commanding import REPLY_TIMEOUT_S, TRIES, send_command, se
 from seiscore.sources.sequence import SEISMIC_HZ
 from seiscore.store.calibrations import calibration_history
 from seiscore.times import HOUR_NS, SECOND_NS, format_time, to_ns
-from seiscore.waveform import Block, Flag, sensor_of
+from seiscore.waveform import Block, Flag
 
 __all__ = ["Settings", "run"]
 
