@@ -136,7 +136,10 @@ def _check_day(folder: DataFolder, channel: str, day: int, findings: Findings) -
             return f"has {size} bytes instead of {expected}"
         if damaged := sum(opened.check(extent)[1] for extent in opened.extents):
             return f"has {damaged} damaged record{'s' * (damaged != 1)}"
-        if (junk := expected - sum(extent.length for extent in opened.extents)) > 0:
+        junk = expected - sum(extent.length for extent in opened.extents)
+        if junk > 0 and (
+            opened.known or not is_being_written()
+        ):  # one being replaced may grow after its scan
             return f"has {junk} bytes that are no sound records"
         if size > expected and not is_being_written():
             return f"has {size - expected} bytes at its end that are not in the index"

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from seiscore.errors import SeiscoreError
 from seiscore.selection import matcher
 from seiscore.spans import Span
+from seiscore.store.archive.openday import OpenDay
 from seiscore.store.archive.repack import repack
 from seiscore.store.archive.settings import ArchiveSettings
 from seiscore.store.disk import FolderBusyError
@@ -288,6 +289,25 @@ def test_batches_come_in_time_order(archive, monkeypatch):
 )
 def test_patterns(pattern, fits):
     assert matcher(pattern)(Z) == fits
+
+
+def test_verify_minds_no_file_that_is_rewritten_and_then_grows_while_it_is_read(tmp_path, monkeypatch):
+    first, second = packets(noise(seconds=2))
+    with DataFolder(tmp_path, True) as folder, DataFolder(tmp_path) as reader:
+        folder.archive.add([first])
+        folder.archive.flush()
+        index, scanned = folder.archive.files.index, OpenDay.scanned
+        index.mark_stale(index.file(Z, NOON_NS // DAY_NS))
+
+        def scanned_then_grown(*arguments):
+            monkeypatch.undo()
+            opened = scanned(*arguments)
+            folder.archive.add([second])
+            folder.archive.flush()
+            return opened
+
+        monkeypatch.setattr(OpenDay, "scanned", scanned_then_grown)
+        assert verify(reader).problems == []
 
 
 def test_readers_never_miss_a_sample_while_files_are_flushed_and_rewritten(tmp_path):
