@@ -16,11 +16,11 @@ _ACCELERATIONS = {
 }
 _WORDS = (
     (r" - .*|,.*|^(velocity|acceleration|displacement) in |[ ()\[\]*^._·]", ""),  # with SEED's description
+    ("squared|sq", "2"),
     ("microns?", "um"),
     ("met(er|re)s?", "m"),
     ("inch(es)?", "in"),
     ("sec(ond)?s?", "s"),
-    ("squared|sq", "2"),
     ("per", "/"),
     ("centi", "c"),
     ("milli", "m"),

@@ -265,3 +265,18 @@ def test_without_waveforms_the_picks_durations_serve():
 def test_a_calibrated_network_gives_no_magnitude_rather_than_one_from_a_duration():
     pick = Pick("XX.A..HHZ", "P", T0, readings=Readings(duration_s=10))
     assert measure([], event=replace(EVENT, arrivals=(Arrival(pick),))).magnitude is None
+
+
+def test_each_sensor_is_measured_from_its_own_depth():
+    channels = (Channel("00", "HHN"), Channel("10", "HHN", depth_m=2000))
+    blocks = [block(f"XX.A.{location}.HHN", shock()) for location in ("00", "10")]
+    event = measure(blocks, [station(km=0, channels=channels)], event=replace(EVENT, depth_km=4.0))
+    surface, borehole = (value.magnitude for value in event.station_magnitudes)
+    assert surface - borehole == pytest.approx(1.11 * math.log10(4 / 2), abs=0.02)
+
+
+def test_an_expired_response_gives_no_local_magnitude_and_says_so(caplog):
+    expired = Channel("", "HHN", response=Response(GAIN), end_ns=T0 - 86400 * SECOND_NS)
+    event = measure([block("XX.A..HHN", shock())], [station(sensitivity=None, channels=(expired,))])
+    assert event.magnitude_type != "ML"
+    assert "XX.A..HHN: its nearest epoch in the station file ended at 2023-11-13" in caplog.text

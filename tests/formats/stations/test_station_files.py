@@ -145,7 +145,7 @@ def test_a_csv_keeps_its_unit_and_sensitivity_through_stationxml(saved):
 def test_nanometres_become_metres(saved):
     text = EXAMPLE.read_text().replace("<Name>M/S</Name>", "<Name>NM/S</Name>")
     metres, nanometres = (
-        read_stations(path).describe("GR.FUR..HHZ").response for path in (EXAMPLE, saved(text))
+        read_stations(path).describe("GR.FUR..HHZ").stated_response for path in (EXAMPLE, saved(text))
     )
     assert nanometres.sensitivity == pytest.approx(metres.sensitivity * 1e9)
     assert nanometres.evaluate([1.0]) == pytest.approx(metres.evaluate([1.0]) * 1e9)
