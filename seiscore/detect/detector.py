@@ -37,7 +37,7 @@ The invariants.
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import chain
 from operator import attrgetter
 
@@ -84,6 +84,8 @@ class Detector:
         layers = scorer or read_layers()
         self._history_ns = to_ns(history_s)
         self._channels = Channels(settings, inventory or Inventory(()))
+        self.channels: Mapping[str, Channel] = self._channels.by_code
+        """Those that are picked on."""
         self._trigger = Trigger()
         self._picker = Picker(layers, settings.min_quality)
         self._seeker = Picker(layers, _FAINTEST_SOUGHT)
@@ -191,10 +193,6 @@ class Detector:
             for stretch in first.sensor.stretches(trace, start_ns, end_ns)
         ]
         return sorted(blocks, key=attrgetter("channel", "start_ns"))
-
-    def rates(self) -> dict[str, float]:
-        """The sample rate of each channel that is picked on."""
-        return {code: channel.rate_hz for code, channel in self._channels.by_code.items()}
 
     def noise_levels(self) -> dict[str, float]:
         """Each channel's mean amplitude over the last seconds, in the bands that trigger; 0 if it is dead."""

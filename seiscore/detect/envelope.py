@@ -1,10 +1,12 @@
 """How strongly the ground shakes at a station, coarsely, over a few minutes."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore.codes import orientation_of, sensor_of
 from seiscore.detect.bands import time_scale
+from seiscore.detect.channels import Channel
 from seiscore.detect.settings import DetectSettings
 from seiscore.dsp.iir import butterworth, filter_samples
 from seiscore.event import Pick
@@ -19,9 +21,15 @@ _LOW_HZ = 2.0
 class Envelope:
     """The root mean square above the microseism, on the sensor that has the clearest of some picks."""
 
-    def __init__(self, blocks: list[Block], picks: list[Pick], settings: DetectSettings) -> None:
-        sensor = sensor_of(max(picks, key=lambda pick: pick.snr or 0).channel)
-        blocks = [block for block in blocks if sensor_of(block.channel) == sensor] or blocks
+    def __init__(
+        self,
+        blocks: list[Block],
+        picks: list[Pick],
+        settings: DetectSettings,
+        channels: Mapping[str, Channel],
+    ) -> None:
+        sensor = channels[max(picks, key=lambda pick: pick.snr or 0).channel].sensor
+        blocks = [block for block in blocks if channels[block.channel].sensor is sensor] or blocks
         scale = time_scale(blocks[0].rate_hz, settings)
         self.second_ns = round(scale * SECOND_NS)
         """A second at the sensor's time scale."""
@@ -39,7 +47,7 @@ class Envelope:
             )
             cells = (offsets_ns / self._cell_ns).astype(np.intp)
             mean = np.bincount(cells, samples**2, count) / np.bincount(cells, minlength=count).clip(1)
-            energy[int(orientation_of(block.channel) == "horizontal")] += mean
+            energy[int(channels[block.channel].description.orientation == "horizontal")] += mean
         self._energy = energy.sum(axis=0) + 1e-14 * energy.max()
         self._horizontal_energy = energy[1] + 1e-14 * energy.max() if energy[1].any() else self._energy
         self._level, self._horizontal_level = _smooth(self._energy), _smooth(self._horizontal_energy)

@@ -69,7 +69,11 @@ def _settle_first(detector: Detector, onsets: list[Pick], settings: DetectSettin
         return [detector.read(onsets.pop(0), end_ns)]
     blocks = detector.waveforms(onsets[0].station, start_ns - _LEAD_NS, end_ns)
     candidates = [onset for onset in onsets if onset.time_ns < end_ns]
-    found = _quakes(detector, candidates, Envelope(blocks, candidates, settings)) if blocks else ()
+    found = (
+        _quakes(detector, candidates, Envelope(blocks, candidates, settings, detector.channels))
+        if blocks
+        else ()
+    )
     quakes = [quake for quake in found if quake.p.time_ns < cut_ns]
     cut_ns = max([cut_ns, *(quake.end_ns for quake in quakes)])
     onsets[:] = [onset for onset in onsets if onset.time_ns >= cut_ns]

@@ -102,7 +102,7 @@ class Station:
         if latitude is None or longitude is None or latitude == longitude == 0 or abs(latitude) > 90:
             latitude, longitude = self.latitude, self.longitude
         below_ground_m = self.elevation_m - channel.depth_m
-        if stated_m is None or (stated_m == 0 and below_ground_m != 0):
+        if not stated_m or abs(stated_m - self.elevation_m) < 1:  # a blank, or the station's but for rounding
             return Place(latitude, longitude, below_ground_m)
         # The standard wants the sensor's elevation here, but about as many files repeat the ground's.
         is_ground = abs(stated_m - self.elevation_m) < abs(stated_m - below_ground_m)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from seiscore.event import Event
+from seiscore.network.inventory import Inventory
 from seiscore.precursor.calendar import Calendar
 from seiscore.report.document import Document, Facts, Picture, Section, Table
 from seiscore.report.plots.epicentres import MapContent, epicentre_map
@@ -34,7 +35,7 @@ def event_report(folder: DataFolder, event: Event, surroundings: Surroundings) -
         stations = surroundings.stations(event.time_ns, event.time_ns, [event])
         plot = epicentre_map(MapContent([event], stations, surroundings.outlines))
         sections.append(Section("Map", [Picture(plot, "The epicentre and the stations.")]))
-    if section := record_section(event, blocks):
+    if section := record_section(event, blocks, surroundings.inventory or Inventory(())):
         caption = (
             f"Each trace is filtered above {HIGH_PASS_HZ[event.kind]:g} Hz and scaled to its own peak. "
             "A dotted pick was not used."

@@ -179,7 +179,9 @@ def test_levels_are_in_the_units_of_the_samples(hertz):
     detector.finish()
     assert detector.level("XX.A", at(20)) == pytest.approx(1000, rel=0.05)
     assert detector.noise_levels()["XX.A..HHZ"] == pytest.approx(1000 * 2 / np.pi, rel=0.15)
-    assert detector.rates() == dict.fromkeys(["XX.A..HHZ", "XX.A..HHN", "XX.A..HHE"], 100)
+    assert {code: one.rate_hz for code, one in detector.channels.items()} == dict.fromkeys(
+        ["XX.A..HHZ", "XX.A..HHN", "XX.A..HHE"], 100
+    )
 
 
 @pytest.mark.parametrize("method", ["filtered", "classic"])

@@ -233,7 +233,7 @@ def test_several_sensors_at_a_station_give_one_pick():
 
 def test_channels_that_are_slow_or_not_seismic_are_left_alone():
     others = blocks_of(QUAKE, "XX.A..HD", "F") + blocks_of(QUAKE, "XX.A..LH", rate_hz=1.0)
-    assert fed(others).rates() == {}
+    assert fed(others).channels == {}
     assert picks_of(others, 0) == []
 
 

@@ -70,7 +70,7 @@ def test_other_units_are_no_motion(name):
 
 @pytest.mark.parametrize(
     ("elevation_m", "depth_m", "right_m"),
-    [(None, 120, 380), (380, 120, 380), (500, 120, 380), (500.6, 120, 380.6), (460, 0, 460), (0, 0, 500)],
+    [(None, 120, 380), (380, 120, 380), (500, 120, 380), (497, 120, 377), (460, 0, 460), (0, 0, 500)],
     ids=["none", "the sensor's", "the ground's", "the ground's, resurveyed", "a hut lower down", "unfilled"],
 )
 def test_a_sensors_depth_counts_once_whichever_elevation_the_file_gives(elevation_m, depth_m, right_m):

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from seiscore.codes import orientation_of, sensor_of, station_of
+from seiscore.codes import sensor_of, station_of
 from seiscore.dsp.iir import butterworth, filter_samples
 from seiscore.event import Arrival, Event
+from seiscore.network.inventory import Inventory
 from seiscore.report.plots.figure import BLUE, INK, RED, Axes, Figure, Plot, printable
 from seiscore.report.plots.symbols import thin
 from seiscore.times import SECOND_NS, to_ns
@@ -36,7 +37,7 @@ def section_window(event: Event) -> tuple[int, int]:
     return first_ns - length_ns // (3 if event.kind == "distant" else 20), first_ns + length_ns * 9 // 5
 
 
-def record_section(event: Event, blocks: Iterable[Block]) -> Plot | None:
+def record_section(event: Event, blocks: Iterable[Block], inventory: Inventory) -> Plot | None:
     """A row for each picked station that has samples. `blocks` are unbroken runs, and may start early."""
     start_ns, end_ns = section_window(event)
     traces: dict[str, list[Block]] = {}
@@ -49,7 +50,7 @@ def record_section(event: Event, blocks: Iterable[Block]) -> Plot | None:
     rows = [
         (arrivals, channels)
         for arrivals in list(arrivals_by_station(event).values())[:MOST_STATIONS]
-        if (channels := _channels(arrivals, sorted(traces)))
+        if (channels := _channels(arrivals, sorted(traces), inventory))
     ]
     if not rows:
         return None
@@ -82,12 +83,12 @@ def record_section(event: Event, blocks: Iterable[Block]) -> Plot | None:
     return Plot(draw, 7.5, 1.0 + len(rows) * (0.45 if len(rows) <= 16 else 0.3))
 
 
-def _channels(arrivals: Sequence[Arrival], recorded: Sequence[str]) -> list[str]:
+def _channels(arrivals: Sequence[Arrival], recorded: Sequence[str], inventory: Inventory) -> list[str]:
     """Of the picked sensor, the vertical, and the horizontal that was picked or else the first."""
     picked = [arrival.pick.channel for arrival in arrivals]
     own = [channel for channel in recorded if station_of(channel) == arrivals[0].pick.station]
     own.sort(key=lambda channel: (sensor_of(channel) != sensor_of(picked[0]), channel not in picked))
-    vertical = [channel for channel in own if orientation_of(channel) == "vertical"]
+    vertical = [channel for channel in own if inventory.describe(channel, arrivals[0].pick.time_ns).upward]
     return vertical[:1] + [channel for channel in own if channel not in vertical][:1]
 
 
