@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 MAX_EPOCHS = 200_000
 """Of stations and channels in one file."""
 
+_ROUNDING_DEG = 2e-5  # of a coordinate that was once kept in single precision
+
 
 class Place(NamedTuple):
     """Where a sensor is."""
@@ -99,7 +101,7 @@ class Station:
         if channel is None:
             return Place(self.latitude, self.longitude, self.elevation_m)
         latitude, longitude, stated_m = channel.latitude, channel.longitude, channel.elevation_m
-        if latitude is None or longitude is None or latitude == longitude == 0 or abs(latitude) > 90:
+        if latitude is None or longitude is None or not self._is_other_place(latitude, longitude):
             latitude, longitude = self.latitude, self.longitude
         below_ground_m = self.elevation_m - channel.depth_m
         if not stated_m or abs(stated_m - self.elevation_m) < 1:  # a blank, or the station's but for rounding
@@ -107,6 +109,10 @@ class Station:
         # The standard wants the sensor's elevation here, but about as many files repeat the ground's.
         is_ground = abs(stated_m - self.elevation_m) < abs(stated_m - below_ground_m)
         return Place(latitude, longitude, stated_m - channel.depth_m * is_ground)
+
+    def _is_other_place(self, latitude: float, longitude: float) -> bool:
+        is_same = max(abs(latitude - self.latitude), abs(longitude - self.longitude)) < _ROUNDING_DEG
+        return not (is_same or latitude == longitude == 0 or abs(latitude) > 90)
 
     def response_of(self, channel: Channel | None) -> Response | None:
         """A channel's own response, or else a flat one from the station's sensitivity."""

@@ -79,6 +79,7 @@ def test_a_sensors_depth_counts_once_whichever_elevation_the_file_gives(elevatio
 
 def test_a_channel_has_its_own_coordinates_unless_they_are_blank():
     assert described(latitude=46.01, longitude=8.02).place == (46.01, 8.02, 500)
+    assert described(latitude=46.000001, longitude=8.0).place == (46, 8, 500)
     assert described(latitude=0.0, longitude=0.0).place == (46, 8, 500)
 
 
