@@ -36,6 +36,11 @@ class Span:
         """Its start and end."""
         return self.start_ns, self.end_ns
 
+    @property
+    def samples(self) -> int:
+        """How many it holds if its clock does not drift."""
+        return round((self.end_ns - self.start_ns) * self.rate_hz / SECOND_NS)
+
     def cut(self, window: Interval) -> "Span":
         """The part inside a window; see `intersection`."""
         return Span(self.channel, *intersection(self.interval, window), self.rate_hz, self.volume)
@@ -96,18 +101,40 @@ def merge_spans(spans: Iterable[Span]) -> list[Span]:
     """One channel's spans in time order, with those that touch or overlap made one."""
     merged: list[Span] = []
     for span in sorted(spans, key=lambda span: span.start_ns):
-        last = merged[-1] if merged else None
-        if (
-            last
-            and span.start_ns <= last.end_ns + half_sample_ns(span.rate_hz)
-            and same_rate(last.rate_hz, span.rate_hz)
-            and last.volume == span.volume
-        ):
-            end_ns = max(last.end_ns, span.end_ns)
-            merged[-1] = Span(last.channel, last.start_ns, end_ns, last.rate_hz, last.volume)
+        if merged and (both := _merged(merged[-1], span)):
+            merged[-1] = both
         else:
             merged.append(span)
     return merged
+
+
+def merge_counted(parts: Iterable[tuple[Span, int]], window: Interval) -> list[tuple[Span, int]]:
+    """`merge_spans` within a window, for spans with their numbers of samples. An overlap counts once."""
+    merged: list[tuple[Span, int]] = []
+    for whole, count in sorted(parts, key=lambda part: part[0].start_ns):
+        span = whole.cut(window)
+        if span.start_ns >= span.end_ns:
+            continue
+        count = count if span == whole else span.samples
+        if merged and (both := _merged(merged[-1][0], span)):
+            last, before = merged[-1]
+            shared = span.cut(last.interval).samples
+            merged[-1] = both, before + (0 if span.end_ns <= last.end_ns else count - max(shared, 0))
+        else:
+            merged.append((span, count))
+    return merged
+
+
+def _merged(first: Span, later: Span) -> Span | None:
+    if (
+        later.start_ns <= first.end_ns + half_sample_ns(later.rate_hz)
+        and same_rate(first.rate_hz, later.rate_hz)
+        and first.volume == later.volume
+    ):
+        return Span(
+            first.channel, first.start_ns, max(first.end_ns, later.end_ns), first.rate_hz, first.volume
+        )
+    return None
 
 
 def covered_ns(spans: Iterable[Span], start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS) -> int:

@@ -23,7 +23,7 @@ from seiscore.store.mirror.follower import promote
 from seiscore.store.offload import Volume
 from seiscore.store.transfer import extract_records, import_batches
 from seiscore.store.upkeep import offload_days, open_existing, read_housekeeping, update_mirror
-from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS, format_time
+from seiscore.times import EARLIEST_NS, LATEST_NS, format_time
 
 log = logging.getLogger(__name__)
 
@@ -121,9 +121,9 @@ def list_spans(
             rows = [
                 (
                     *(span.channel, format_time(span.start_ns), format_time(span.end_ns), span.rate_hz),
-                    *(round((span.end_ns - span.start_ns) * span.rate_hz / SECOND_NS), span.volume),
+                    *(samples, span.volume),
                 )
-                for span in folder.archive.spans(patterns, start_ns, end_ns)
+                for span, samples in folder.archive.counted_spans(patterns, start_ns, end_ns)
             ]
     if rows:
         print_rows([Column("channel"), *columns, Column("volume")], rows, as_json)

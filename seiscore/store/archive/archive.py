@@ -9,18 +9,25 @@ from pathlib import Path
 
 from seiscore.errors import SeiscoreError
 from seiscore.selection import Patterns, matcher
-from seiscore.spans import Span, covered_ns, intersection, merge_spans, overlap, slices
+from seiscore.spans import Span, covered_ns, intersection, merge_counted, merge_spans, overlap, slices
 from seiscore.store.archive.dayfiles import DayFiles
 from seiscore.store.archive.intake import Intake
 from seiscore.store.archive.journal import read_journal
-from seiscore.store.archive.merging import by_day, span_of, start_of, without_overlaps, without_repeats
+from seiscore.store.archive.merging import (
+    by_day,
+    join_on_time,
+    span_of,
+    start_of,
+    without_overlaps,
+    without_repeats,
+)
 from seiscore.store.archive.openday import OpenDay
 from seiscore.store.archive.records import LIVE_RECORD_BYTES, Extent, length_to_match, pack
 from seiscore.store.archive.sds import date_of, day_path
 from seiscore.store.archive.settings import ArchiveSettings
 from seiscore.store.archive.volumes import Volumes
 from seiscore.times import DAY_NS, EARLIEST_NS, LATEST_NS, SECOND_NS
-from seiscore.waveform import Batch, Block, by_channel, join
+from seiscore.waveform import Batch, Block, by_channel
 
 _BATCH_SAMPLES = 4_000_000
 
@@ -94,7 +101,7 @@ class Archive:
                 for opened, others in self._days(channel, pending, start_ns, end_ns)
                 for block in heapq.merge(opened.blocks() if opened else (), others, key=start_of)
             )
-            yield from join(without_overlaps(blocks))
+            yield from join_on_time(without_overlaps(blocks))
 
     def batches(
         self,
@@ -174,6 +181,18 @@ class Archive:
             parts = (span.cut((start_ns, end_ns)) for span in sorted(spans, key=lambda span: span.start_ns))
             yield from (part for part in parts if part.start_ns < part.end_ns)
 
+    def counted_spans(self, patterns: Patterns, start_ns: int, end_ns: int) -> Iterator[tuple[Span, int]]:
+        """As `spans`, each with its samples: under a drifting clock, not its length times its rate."""
+        index = self.files.index
+        for channel, pending in self._select(patterns, start_ns, end_ns).items():
+            files = index.files(channel, start_ns, end_ns)
+            parts = [(span, span.samples) for span in _spans_of(pending)]
+            parts += [part for file in files for part in index.counted_parts(file, start_ns, end_ns)]
+            away = merge_spans(self.volumes.spans(channel, start_ns, end_ns))
+            counted = merge_counted(parts, (start_ns, end_ns))
+            counted += merge_counted([(span, span.samples) for span in away], (start_ns, end_ns))
+            yield from sorted(counted, key=lambda pair: pair[0].start_ns)
+
     def availability(
         self, patterns: Patterns = "*", start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS
     ) -> Iterator[DayCoverage]:
@@ -192,7 +211,7 @@ class Archive:
                 volume = next((span.volume for span in spans if span.volume), None)
                 if spans:
                     spans += self.files.index.spans(files[day]) if day in files else []
-                    covered = covered_ns(spans, day * DAY_NS, (day + 1) * DAY_NS)
+                    covered = covered_ns(merge_spans(spans), day * DAY_NS, (day + 1) * DAY_NS)
                 else:
                     covered = files[day].covered_ns
                 yield DayCoverage(channel, date_of(day), covered / DAY_NS, volume)

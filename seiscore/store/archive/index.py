@@ -140,6 +140,15 @@ class Index:
         rows = self.database.rows("SELECT start_ns, end_ns, rate_hz FROM extents WHERE file = ?", file.id)
         return merge_spans(Span(file.channel, *row) for row in rows)
 
+    def counted_parts(self, file: DayFile, start_ns: int, end_ns: int) -> list[tuple[Span, int]]:
+        """Stretches of a file that reach into a window, with their samples. Only inner ones are long."""
+        if file.unbroken_rate_hz and file.ordered and start_ns <= file.start_ns and file.end_ns <= end_ns:
+            sql = "SELECT total(round((end_ns - start_ns) * rate_hz / 1e9)) FROM extents WHERE file = ?"
+            return [(self.spans(file)[0], int(self.database.rows(sql, file.id)[0][0]))]
+        extents = self.extents(file, start_ns, end_ns)
+        spans = (Span(file.channel, one.start_ns, one.end_ns, one.rate_hz) for one in extents)
+        return [(span, span.samples) for span in spans]
+
     def append(self, additions: Iterable[Appended]) -> None:
         """Enter the new records of many files in one transaction."""
         with self.database.writing() as connection:

@@ -1,6 +1,7 @@
 """Putting one channel's blocks together: cutting them at midnight, and leaving out repeats."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -17,9 +18,11 @@ from seiscore.spans import (
     window_of,
 )
 from seiscore.times import DAY_NS, EARLIEST_NS, SECOND_NS
-from seiscore.waveform import Block, join
+from seiscore.waveform import Block
 
 _SHORTEST_REPEAT = 32  # among other values, fewer equal samples in a row may be chance
+_ON_TIME_SAMPLES = 0.1  # leaves most of the half sample that is no gap for the step to the next block
+_MOST_JOINED_SAMPLES = 1 << 20  # bounds the memory of a long read
 
 
 def start_of(block: Block) -> int:
@@ -38,10 +41,42 @@ def new_parts(block: Block, held: Sequence[Interval]) -> list[Block]:
     return [part for part in parts if len(part.samples)]
 
 
+def join_on_time(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Make one block of neighbours that follow each other, without letting a clock's drift add up.
+
+    Stamps that jitter within half a sample are evened out. But a joined block ends with a part that is on
+    time, so what comes next still continues it: under drift it is short, and the next has its own time.
+    """
+    source = iter(blocks)
+    again: list[Block] = []  # parts that were looked at and not joined, the earliest last
+    while first := again.pop() if again else next(source, None):
+        run, count, on_time = [first], len(first.samples), 1
+        widest_samples = jitter_samples = 0.0
+        kind = (first.channel, first.rate_hz, first.flags, first.samples.dtype)
+        while block := again.pop() if again else next(source, None):
+            run.append(block)
+            off_samples = abs((block.start_ns - first.start_ns) * first.rate_hz / SECOND_NS - count)
+            alike = (block.channel, block.rate_hz, block.flags, block.samples.dtype) == kind
+            if not alike or off_samples > 0.5 or count >= _MOST_JOINED_SAMPLES:
+                break
+            count += len(block.samples)
+            widest_samples = max(widest_samples, off_samples)
+            if off_samples <= _ON_TIME_SAMPLES:
+                on_time, jitter_samples = len(run), widest_samples
+        else:
+            if (
+                widest_samples <= jitter_samples
+            ):  # the last stamps are no further off than some that came back
+                on_time = len(run)
+        again += reversed(run[on_time:])
+        parts = [part.samples for part in run[:on_time]]
+        yield replace(first, samples=np.concatenate(parts)) if on_time > 1 else first
+
+
 def by_day(blocks: Iterable[Block]) -> dict[int, list[Block]]:
     """Blocks in any order, joined, cut at midnight and sorted, for each day counted from 1970."""
     days: dict[int, list[Block]] = {}
-    for block in join(sorted(join(blocks), key=start_of)):
+    for block in join_on_time(sorted(join_on_time(blocks), key=start_of)):
         while len(block.samples):
             day = block.start_ns // DAY_NS
             count = max(block.index_at((day + 1) * DAY_NS), 1)
@@ -105,7 +140,7 @@ def without_repeats(blocks: Iterable[Block], stored: Iterable[Block] = ()) -> li
             parts = [_part(block, first, stop) for first, stop in true_runs(new)]
         fresh += parts
         near += parts
-    return list(join(sorted(fresh, key=start_of)))
+    return list(join_on_time(sorted(fresh, key=start_of)))
 
 
 def _strike_repeats(block: Block, other: Block, new: NDArray[np.bool_]) -> None:

@@ -1,5 +1,6 @@
 """miniSEED records as the archive handles them: packed from blocks, and indexed in runs."""
 
+import math
 import struct
 import zlib
 from collections.abc import Iterable
@@ -11,7 +12,7 @@ import numpy as np
 
 from seiscore.formats.waveforms.mseed import Records, RecordScanner, RecordUnpacker, decode_records
 from seiscore.formats.waveforms.mseed_writer import pack_records
-from seiscore.spans import RATE_TOLERANCE, half_sample_ns, same_rate
+from seiscore.spans import RATE_TOLERANCE, same_rate
 from seiscore.times import SECOND_NS, parse_time
 from seiscore.waveform import Block
 
@@ -19,6 +20,8 @@ LIVE_RECORD_BYTES = 512
 CLOSED_RECORD_BYTES = 4096
 
 _EXTENT_BYTES = 64 << 10  # the least that a read costs, against the number of rows in the index
+# Drift within an extent stays below this, so that its length times its rate rounds to its samples.
+_DRIFT_SAMPLES = 0.4
 _SCAN_BYTES = 4 << 20
 _FIRST_NS, _LAST_NS = parse_time("1900-01-01"), parse_time("2100-01-01")
 _LONGEST_CHANNEL = 48  # bytes; escaped, it still fits a file name
@@ -40,6 +43,11 @@ class Extent:
     def length(self) -> int:
         """In bytes."""
         return len(self.checksums) // 4 * self.record_length
+
+    @property
+    def drift_samples(self) -> float:
+        """How much longer it is than its samples would be at its rate."""
+        return math.remainder((self.end_ns - self.start_ns) * self.rate_hz / SECOND_NS, 1)
 
     @property
     def stop(self) -> int:
@@ -124,12 +132,14 @@ def _extents(data: bytes, offset: int, records: Records) -> list[Extent]:
     places, lengths, rates = records["offset"], records["length"], records["rate_hz"]
     starts = records["start_ns"]
     ends = starts + np.rint(records["count"] / rates * SECOND_NS).astype(np.int64)
+    late_samples = (starts[1:] - ends[:-1]) * rates[1:] / SECOND_NS
     follows = (
         (places[1:] == places[:-1] + lengths[:-1])
         & (lengths[1:] == lengths[:-1])
         & (np.abs(rates[1:] - rates[:-1]) <= RATE_TOLERANCE * rates[1:])
-        & (np.abs(starts[1:] - ends[:-1]) * rates[1:] <= SECOND_NS / 2)
+        & (np.abs(late_samples) <= 0.5)
     )
+    follows &= np.diff(np.rint(np.cumsum(late_samples * follows) / _DRIFT_SAMPLES), prepend=0) == 0
     extents = []
     for run_first, run_stop in pairwise([0, *(np.flatnonzero(~follows) + 1).tolist(), len(records)]):
         length = int(lengths[run_first])
@@ -142,6 +152,11 @@ def _extents(data: bytes, offset: int, records: Records) -> list[Extent]:
     return extents
 
 
+def _joint_drift_samples(first: Extent, second: Extent) -> float:
+    step_samples = (second.start_ns - first.end_ns) * first.rate_hz / SECOND_NS
+    return first.drift_samples + step_samples + second.drift_samples if abs(step_samples) <= 0.5 else math.inf
+
+
 def join_extents(extents: Iterable[Extent]) -> list[Extent]:
     """Make one extent of those that follow each other, as far as they fit."""
     joined: list[Extent] = []
@@ -152,7 +167,7 @@ def join_extents(extents: Iterable[Extent]) -> list[Extent]:
             and (last.stop, last.record_length) == (extent.offset, extent.record_length)
             and last.length + extent.length <= _EXTENT_BYTES
             and same_rate(last.rate_hz, extent.rate_hz)
-            and abs(extent.start_ns - last.end_ns) <= half_sample_ns(last.rate_hz)
+            and abs(_joint_drift_samples(last, extent)) <= _DRIFT_SAMPLES
         ):
             joined[-1] = replace(last, end_ns=extent.end_ns, checksums=last.checksums + extent.checksums)
         else:

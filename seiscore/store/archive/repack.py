@@ -6,16 +6,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from seiscore.errors import SeiscoreError
-from seiscore.spans import Span, merge_spans
 from seiscore.store.archive.dayfiles import DayFiles
 from seiscore.store.archive.index import DayFile
+from seiscore.store.archive.merging import join_on_time
 from seiscore.store.archive.openday import OpenDay
 from seiscore.store.archive.records import CLOSED_RECORD_BYTES, LIVE_RECORD_BYTES, pack, unpack
-from seiscore.waveform import join
 
 log = logging.getLogger(__name__)
-
-_JOIN_SAMPLES = 0.25  # stricter than on arrival, since these samples may have moved once already
 
 
 def repack(files: DayFiles, channel: str, day: int, closed: bool) -> bool:
@@ -44,14 +41,13 @@ def sort_late_data(files: DayFiles, candidates: Iterable[DayFile]) -> None:
 
 
 def _closed_record_length(opened: OpenDay, size: int) -> int:
-    # Each gap leaves a record half empty, so long records would make a day of many gaps larger.
-    spans = merge_spans(Span(opened.channel, e.start_ns, e.end_ns, e.rate_hz) for e in opened.extents)
-    gappy = (len(spans) - 1) * CLOSED_RECORD_BYTES > size // 2
-    return LIVE_RECORD_BYTES if gappy else CLOSED_RECORD_BYTES
+    # Each gap, and each new time of a drifting clock, leaves a record half empty.
+    breaks = sum(1 for _ in join_on_time(opened.blocks())) - 1
+    return LIVE_RECORD_BYTES if breaks * CLOSED_RECORD_BYTES > size // 2 else CLOSED_RECORD_BYTES
 
 
 def _packed(opened: OpenDay, record_length: int) -> Iterator[bytes]:
-    for block in join(opened.blocks(), _JOIN_SAMPLES):
+    for block in join_on_time(opened.blocks()):
         data = pack(block, record_length)
         again = np.concatenate([part.samples for part in unpack(data, block.channel)])
         if not np.array_equal(again, block.samples, equal_nan=again.dtype.kind == "f"):
