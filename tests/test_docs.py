@@ -15,6 +15,7 @@ from seiscore.formats.events.picks import read_picks
 from seiscore.formats.stations.delays import read_delays
 from seiscore.formats.stations.model import read_model
 from seiscore.formats.stations.registry import read_stations
+from seiscore.formats.waveforms.renaming import read_renaming
 from seiscore.hub.config import load_config
 from seiscore.settings import from_table, read_toml
 from seiscore.simulate import Scenario
@@ -161,6 +162,7 @@ def test_csv_examples_load(example, tmp_path):
         "vp": lambda: read_model(path).vp,
         "p_delay_s": lambda: read_delays(path),
         "phase": lambda: read_picks(path),
+        "to": lambda: read_renaming(path).rows,
         "level": lambda: read_waveforms(path)[0].samples,
     }
     header, *rows = example.text.splitlines()

@@ -41,8 +41,12 @@ cdef packed struct Trace:
     int64_t anchor_ns
     int64_t count
     double rate_hz
+    int64_t repeated
+    int64_t first_repeat_ns
 
-TRACE = np.dtype([("anchor_ns", "i8"), ("count", "i8"), ("rate_hz", "f8")])
+TRACE = np.dtype(
+    [("anchor_ns", "i8"), ("count", "i8"), ("rate_hz", "f8"), ("repeated", "i8"), ("first_repeat_ns", "i8")]
+)
 SAMPLE_TYPES = (np.dtype(np.int32), np.dtype(np.float32), np.dtype(np.float64))
 
 
@@ -72,6 +76,12 @@ cdef Outcome decode_plain(const Record *record, const uint8_t *p, uint32_t *out)
     return DECODED
 
 
+cdef inline void count_repeats(Trace *trace, int64_t count, int64_t start_ns) noexcept nogil:
+    if not trace.repeated:
+        trace.first_repeat_ns = start_ns
+    trace.repeated += count
+
+
 cdef class Unpacker:
     """Decodes records, remembering where each channel has got to.
 
@@ -79,7 +89,6 @@ cdef class Unpacker:
     With `drop_repeats`, samples for times that a channel has already covered are left out and counted.
     """
 
-    cdef readonly int64_t repeated_samples
     cdef sc_level level
     cdef sc_crc32c_table crc_table
     cdef object decode_rare
@@ -133,6 +142,16 @@ cdef class Unpacker:
             self.traces = grown
         return &self.traces[channel]
 
+    def take_repeats(self):
+        """What was left out since the last call, as (channel, samples, time of the first)."""
+        cdef Py_ssize_t channel
+        found = []
+        for channel in range(self.traces.shape[0]):
+            if self.traces[channel].repeated:
+                found.append((channel, self.traces[channel].repeated, self.traces[channel].first_repeat_ns))
+                self.traces[channel].repeated = 0
+        return found
+
     def unpack(self, dict pieces, const Record[::1] records):
         """Decode records that a Scanner found in `pieces`, sorted by channel.
 
@@ -170,7 +189,7 @@ cdef class Unpacker:
                 if self.drop_repeats and early > 0.5:
                     skip = llround(min(early, <double>record.count))
                     if skip == record.count:
-                        self.repeated_samples += skip
+                        count_repeats(trace, skip, record.start_ns)
                         continue
                 on_time = fabs(early - skip) <= min(0.125, tolerance_ns * 1e-9 * trace.rate_hz)
 
@@ -195,7 +214,7 @@ cdef class Unpacker:
 
             if skip:
                 memmove(&out[at], &out[at + skip * width], (record.count - skip) * width * 4)
-                self.repeated_samples += skip
+                count_repeats(trace, skip, record.start_ns)
             if not on_time:
                 if not (same_rate and fabs(early - skip) <= 0.5):
                     trace.rate_hz = record.rate_hz

@@ -10,6 +10,7 @@ import sys
 import click
 
 from seiscore import __version__
+from seiscore.cli.pipes import ReaderGoneError, guard_pipes
 from seiscore.errors import SeiscoreError, did_you_mean
 
 # Each name is a module in `commands` that defines `command`.
@@ -50,8 +51,12 @@ class _LazyGroup(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
-        except BrokenPipeError:  # the reader has seen enough; click would make it a failure
+        except ReaderGoneError:
             return 0
+        except BrokenPipeError as error:  # of a socket or a named pipe; click would exit without a word
+            raise SeiscoreError(
+                f"{error.filename or 'the output'} was closed before all was written"
+            ) from None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -109,7 +114,7 @@ def _run() -> int:
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
         return 130
-    except BrokenPipeError:
+    except ReaderGoneError:
         return 0
     except SeiscoreError as error:
         click.echo(f"error: {error}", err=True)
@@ -127,6 +132,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Picks come and go by the thousand and form no cycles: collecting every 700 objects is wasted work.
     gc.set_threshold(50_000)
+    guard_pipes()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's code page lacks
     handler = logging.StreamHandler()

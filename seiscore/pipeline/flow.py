@@ -10,6 +10,7 @@ from seiscore._kernels.records import changed
 from seiscore.associate.associator import Associator, Found
 from seiscore.detect.detector import Detector
 from seiscore.event import PHASES, Event
+from seiscore.formats.waveforms.station_match import StationFile
 from seiscore.measure.magnitude import Magnitudes
 from seiscore.pipeline.config import ProcessingConfig
 from seiscore.pipeline.preliminary import PreliminaryLocator
@@ -54,9 +55,10 @@ class Pipeline:
         """The data has ended: decide on everything that is open."""
         return self._work(self._associator.add(self._detector.finish()), LATEST_NS)
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Event]:
-        """Process a whole input."""
-        for batch in batches:
+    def run(self, batches: Iterable[Batch], is_whole: bool = True) -> Iterator[Event]:
+        """Process an input. Unless it is only a slice of one, it must hold a station of the station file."""
+        stations = StationFile(self._associator.locator.region.inventory)
+        for batch in stations.checked(batches) if is_whole else batches:
             self.feed(batch.blocks)
             yield from self.advance(batch.until_ns)
         yield from self.finish()

@@ -14,8 +14,11 @@ import numpy as np
 from seiscore.dsp.decimate import Decimator
 from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.base import Encoder, FormatOptions
+from seiscore.formats.waveforms.codes import some
+from seiscore.formats.waveforms.mseed_writer import fits_version2
 from seiscore.formats.waveforms.raw import RawEncoder
 from seiscore.formats.waveforms.registry import make_encoder
+from seiscore.formats.waveforms.renaming import shortened
 from seiscore.formats.waveforms.rows import TriaxialEncoder
 from seiscore.formats.waveforms.sac import SacSegment
 from seiscore.sources.input_set import Inputs
@@ -54,7 +57,34 @@ def convert(
         )
         if decimator:
             batches = _decimated(batches, decimator)
+        if format_name == "mseed":
+            batches = _in_version2_codes(batches)
         _write(batches, format_name, output, options, live=source.channels is None)
+
+
+def _in_version2_codes(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """With the codes shortened that miniSEED 2 cannot hold."""
+    names: dict[str, str] = {}
+    owners: dict[str, str] = {}
+    for batch in batches:
+        for channel in (block.channel for block in batch.blocks if block.channel not in names):
+            short = names[channel] = channel if fits_version2(channel) else shortened(channel)
+            if owners.setdefault(short, channel) != channel:
+                raise SeiscoreError(
+                    f"{owners[short]} and {channel} would both be {short} in miniSEED 2; "
+                    "give one another code with --rename, or write mseed3"
+                )
+        blocks = [
+            one if names[one.channel] == one.channel else replace(one, channel=names[one.channel])
+            for one in batch.blocks
+        ]
+        yield Batch(blocks, batch.until_ns)
+    if changes := [
+        f"{channel} is now {short}" for channel, short in sorted(names.items()) if channel != short
+    ]:
+        log.warning(
+            "codes too long for miniSEED 2: %s; choose others with --rename, or write mseed3", some(changes)
+        )
 
 
 def _decimated(batches: Iterable[Batch], decimator: Decimator) -> Iterator[Batch]:
@@ -140,8 +170,12 @@ def _opened(output: str, live: bool) -> Iterator[BinaryIO]:
 
 
 def _explain(encoder: Encoder, options: FormatOptions) -> None:
-    if isinstance(encoder, RawEncoder | TriaxialEncoder) and encoder.rows.left_out:
-        log.warning("left out %d samples that fill no whole frame of all channels", encoder.rows.left_out)
+    if isinstance(encoder, RawEncoder | TriaxialEncoder) and (left_out := encoder.rows.left_out):
+        log.warning(
+            "left out %d samples that fill no whole frame of all channels, of %s",
+            left_out.total(),
+            some(sorted(left_out)),
+        )
     if isinstance(encoder, RawEncoder) and encoder.start_ns is not None:
         log.info(
             "to read it: --format raw --sample-type %s --rate %.12g --start %s --channels %s",

@@ -44,7 +44,12 @@ class Plan:
         )
         excerpt = self._index.excerpt(wanted)
         shared = [self._shared(file) for file in excerpt.files]
-        facts = (repr(wanted), excerpt.extents.tobytes(), [state for _, state in shared])
+        facts = (
+            repr(wanted),
+            repr(excerpt.rename),
+            excerpt.extents.tobytes(),
+            [state for _, state in shared],
+        )
         task = Task(part, wanted, replace(excerpt, files=[file for file, _ in shared]))
         return task, hashlib.sha256(pickle.dumps(facts)).hexdigest()[:32]
 

@@ -49,7 +49,7 @@ class Run:
                 if item not in counted:
                     damage.add(*item)
             counted = set(outcome.damage)
-            damage.repeated_samples += outcome.repeated_samples
+            damage.add_repeats(outcome.repeats)
             self.why_nothing = f"in the last slice, {outcome.why_nothing}"
             yield from outcome.events
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from seiscore import __version__
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
+from seiscore.formats.waveforms.base import Repeat
 from seiscore.pipeline import Pipeline, ProcessingConfig
 from seiscore.reprocess.slices import Slice, first_pick_ns
 from seiscore.selection import Selection
@@ -31,7 +32,7 @@ class Outcome:
 
     events: list[Event]
     damage: list[tuple[str, Damage]]
-    repeated_samples: int
+    repeats: list[Repeat]
     warnings: list[str]
     why_nothing: str
 
@@ -68,9 +69,8 @@ def run_task(version: str, pickled_config: bytes, task: Task) -> bytes:
     logging.getLogger("seiscore").addHandler(warnings)
     try:
         pipeline = Pipeline(config)
-        events = sorted(
-            filter(task.slice.owns, pipeline.run(batch for batch, _ in batches)), key=first_pick_ns
-        )
+        found = pipeline.run((batch for batch, _ in batches), is_whole=False)
+        events = sorted(filter(task.slice.owns, found), key=first_pick_ns)
     except FileNotFoundError as error:
         raise SeiscoreError(
             f"{error.filename}: a worker cannot find it; every worker needs the inputs under the same paths"
@@ -78,5 +78,5 @@ def run_task(version: str, pickled_config: bytes, task: Task) -> bytes:
     finally:
         logging.getLogger("seiscore").removeHandler(warnings)
     return pickle.dumps(
-        Outcome(events, damage.found, damage.repeated_samples, warnings.lines, pipeline.why_nothing())
+        Outcome(events, damage.found, list(damage.repeats.values()), warnings.lines, pipeline.why_nothing())
     )

@@ -7,14 +7,17 @@ import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from io import BufferedIOBase, FileIO
 from itertools import chain
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError, errors_in
 from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.mseed import Rename
 from seiscore.formats.waveforms.mseed_writer import MseedEncoder
-from seiscore.formats.waveforms.registry import DETECTION_BYTES, detect_format, make_decoder
+from seiscore.formats.waveforms.registry import DETECTION_BYTES, FORMATS, detect_format, make_decoder
 from seiscore.selection import Selection
 from seiscore.sources.damage import DamageLog
 from seiscore.sources.record_files import RecordFile, RecordIndex
@@ -98,19 +101,42 @@ class Stream:
         for chunk in chain(self, [b""]):
             with errors_in(self.name):
                 items = decoder.feed(chunk, time.time_ns() if live else None) if chunk else decoder.finish()
-            for item in items:
-                if isinstance(item, Damage):
-                    self._damage.add(self.name, item)
-            yield [item for item in items if isinstance(item, Block)]
+            yield self._blocks_of(items)
+
+    def read_whole(self, options: FormatOptions, in_place: bool) -> list[Block] | None:
+        """All blocks, if the format is one that is only read whole."""
+        row = FORMATS.get(self.format or "")
+        if not row or not (read := row.read_whole):
+            return None
+        path = Path(self.name) if in_place and not self.zipped else None
+        try:
+            items = read(self.name, self, path, options, partial(self._damage.add_note, self.name))
+        except SeiscoreError as error:
+            self._damage.add_unreadable(error)
+            return []
+        return self._blocks_of(items)
+
+    def _blocks_of(self, items: list[Block | Damage]) -> list[Block]:
+        for item in items:
+            if isinstance(item, Damage):
+                self._damage.add(self.name, item)
+        return [item for item in items if isinstance(item, Block)]
 
 
 class Indexer:
     """Indexes plain miniSEED files where they lie. All else is first copied, as miniSEED, to a spool."""
 
     def __init__(
-        self, options: FormatOptions, wanted: Selection, damage: DamageLog, stack: ExitStack
+        self,
+        options: FormatOptions,
+        wanted: Selection,
+        damage: DamageLog,
+        stack: ExitStack,
+        rename: Rename | None = None,
     ) -> None:
-        self.index = RecordIndex(damage)
+        self.index = RecordIndex(damage, rename)
+        # Patterns are of the new codes, which the index gives.
+        wanted = replace(wanted, patterns=()) if rename else wanted
         self._options, self._wanted, self._stack = options, wanted, stack
         self._spool: FileIO | None = None
         self._decoded = False
@@ -123,15 +149,16 @@ class Indexer:
     def add(self, stream: Stream, in_place: bool = False) -> None:
         """Index a stream. It is `in_place` if its name is that of a file that can be read again."""
         if stream.format not in ("mseed", "mseed3"):
-            self.index.add(self._copy(stream.name, self._as_records(stream)))
+            self.index.add(self._copy(stream.name, self._as_records(stream, in_place)))
         elif not in_place or stream.zipped:
             self.index.add(self._copy(stream.name, stream))
         else:
             self.index.add(RecordFile(stream.name, stream.name, 0, Path(stream.name).stat().st_size))
 
-    def _as_records(self, stream: Stream) -> Iterator[bytes]:
+    def _as_records(self, stream: Stream, in_place: bool) -> Iterator[bytes]:
         encoder = MseedEncoder(version=3)
-        for blocks in stream.decode(self._options):
+        whole = stream.read_whole(self._options, in_place)
+        for blocks in stream.decode(self._options) if whole is None else ([block] for block in whole):
             self._decoded |= bool(blocks)
             yield encoder.encode(self._wanted.cut(blocks))
         yield encoder.finish()

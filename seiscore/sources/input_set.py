@@ -5,11 +5,15 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.selection import EVERYTHING, Selection
 from seiscore.sources.inputs import Reading, read_inputs
 from seiscore.waveform import Batch
+
+if TYPE_CHECKING:
+    from seiscore.network.inventory import Inventory
 
 log = logging.getLogger(__name__)
 
@@ -40,12 +44,19 @@ class Inputs:
         return replace(self, options=replace(self.options, units=units))
 
     def with_stations(self, path: Path | None) -> "Inputs":
-        """The same, with the unit numbers of a station file if there is one."""
+        """The same, with a station file if there is one; see `with_inventory`."""
         if path is None:
             return self
         from seiscore.formats.stations.registry import read_stations
 
-        return self.with_units(read_stations(path).units())
+        return self.with_inventory(read_stations(path), str(path))
+
+    def with_inventory(self, inventory: "Inventory", name: str) -> "Inputs":
+        """The same, with a station file's unit numbers. Reading fails if it has none of the stations."""
+        from seiscore.formats.waveforms.station_match import StationFile
+
+        reading = replace(self.reading, stations=StationFile(inventory, name))
+        return replace(self.with_units(inventory.units()), reading=reading)
 
     def read(self, stage: str = "reading") -> Iterator[Batch]:
         """The waveforms in time order."""

@@ -5,14 +5,15 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from io import BufferedIOBase
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.base import FormatOptions
+from seiscore.formats.waveforms.mseed import Rename
 from seiscore.formats.waveforms.registry import FORMATS, READABLE
 from seiscore.selection import EVERYTHING, Selection
 from seiscore.sources.damage import DamageLog
@@ -20,7 +21,10 @@ from seiscore.sources.files import Indexer, Stream, list_files
 from seiscore.sources.record_files import RecordIndex
 from seiscore.sources.url import parse_url
 from seiscore.times import EARLIEST_NS
-from seiscore.waveform import Batch
+from seiscore.waveform import Batch, Block
+
+if TYPE_CHECKING:
+    from seiscore.formats.waveforms.station_match import StationFile
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +44,10 @@ class Reading:
     live: bool = False
     """Pass a pipe's data on as it comes, whatever its format."""
     wanted: Selection = EVERYTHING
+    rename: Rename | None = None
+    """Comes first: `wanted` and `stations` see the new codes."""
+    stations: "StationFile | None" = None
+    """Must know one of the wanted channels' stations."""
 
 
 class Recordings:
@@ -96,8 +104,16 @@ def open_inputs(
     damage = DamageLog(reading.strict)
     with ExitStack() as stack:
         source = _open(list(dict.fromkeys(inputs)), options, reading, damage, stack, progress)
+        damage.report_files()
+        if reading.stations and not isinstance(source, RecordIndex):
+            source = reading.stations.checked(
+                Batch(reading.wanted.cut(one.blocks), one.until_ns) for one in source
+            )
+        recordings = Recordings(source, reading.wanted, damage)
+        if reading.stations:
+            reading.stations.check(recordings.channels or ())
         try:
-            yield Recordings(source, reading.wanted, damage)
+            yield recordings
         except (KeyboardInterrupt, GeneratorExit):
             damage.report()
             raise
@@ -119,9 +135,13 @@ def _open(
 
         if len(urls) < len(inputs):
             raise SeiscoreError(f"{urls[0]} is a live source and cannot be read together with files")
-        return read_live(urls, reading.format, options, partial(damage.add, "live input"))
+        batches = read_live(urls, reading.format, options, partial(damage.add, "live input"))
+        if not reading.rename:
+            return batches
+        rename = cache(reading.rename)
+        return (Batch(_renamed(batch.blocks, rename), batch.until_ns) for batch in batches)
 
-    indexer = Indexer(options, reading.wanted, damage, stack)
+    indexer = Indexer(options, reading.wanted, damage, stack, reading.rename)
     for url in services:
         _fetch(url, reading.wanted, indexer, damage)
     inputs = [item for item in inputs if item not in services]
@@ -142,9 +162,9 @@ def _open(
                     raise SeiscoreError(f"{stream.name}: {'it is empty' if stream.is_empty else cause}")
                 if not stream.is_empty:
                     damage.add_unrecognised(stream.name)
-            elif not regular and len(paths) == 1 and (reading.live or FORMATS[stream.format].time_ordered):
+            elif not regular and len(paths) == 1 and _is_streamed(stream.format, reading.live):
                 stack.push(opened.pop_all())
-                return _as_it_comes(stream, options, reading.live, damage)
+                return _as_it_comes(stream, options, reading, damage)
             else:
                 if not regular:
                     opened.callback(_hint_later(stream.name).cancel)
@@ -153,12 +173,23 @@ def _open(
         if progress:
             progress(_INDEXING_SHARE * number / len(paths))
     if not indexer.has_samples:
+        if damage.first_unreadable:
+            raise damage.first_unreadable
         names = ", ".join(STANDARD_INPUT if item == "-" else str(item) for item in inputs[:3])
         cause = f" ({damage.first_reason})" if damage.first_reason else ""
         raise SeiscoreError(
             f"{names}: no sound waveform records found{cause}; {_remedy(reading.format or last_format)}"
         )
     return indexer.index
+
+
+def _is_streamed(format_name: str, live: bool) -> bool:
+    row = FORMATS[format_name]
+    return row.time_ordered or (live and not row.read_whole)
+
+
+def _renamed(blocks: list[Block], rename: Rename) -> list[Block]:
+    return [replace(block, channel=rename(block.channel)) for block in blocks]
 
 
 def _is_web(url: str) -> bool:
@@ -189,6 +220,8 @@ def _fetch(url: str, wanted: Selection, indexer: Indexer, damage: DamageLog) -> 
 
 
 def _remedy(format_name: str | None) -> str:
+    if format_name and FORMATS[format_name].read_whole:
+        return "check that it is complete"
     if format_name:
         return f"check that it is {format_name}, and complete"
     return f"name the format with --format: {', '.join(READABLE)}"
@@ -202,14 +235,16 @@ def _hint_later(name: str) -> threading.Timer:
     return timer
 
 
-def _as_it_comes(stream: Stream, options: FormatOptions, live: bool, damage: DamageLog) -> Iterator[Batch]:
+def _as_it_comes(
+    stream: Stream, options: FormatOptions, reading: Reading, damage: DamageLog
+) -> Iterator[Batch]:
     from seiscore.sources.clock import DataClock
     from seiscore.sources.repeats import RepeatFilter
 
-    clock, repeats, end_ns = DataClock(), RepeatFilter(), EARLIEST_NS
-    for decoded in stream.decode(options, live):
-        blocks = repeats.fresh(decoded)
-        damage.repeated_samples = repeats.dropped
+    clock, repeats, end_ns = DataClock(), RepeatFilter(lambda one: damage.add_repeats([one])), EARLIEST_NS
+    rename = cache(reading.rename) if reading.rename else None
+    for decoded in stream.decode(options, reading.live):
+        blocks = repeats.fresh(_renamed(decoded, rename) if rename else decoded)
         if blocks:
             end_ns = max(end_ns, *(block.end_ns for block in blocks))
             yield Batch(blocks, clock.advance(blocks))

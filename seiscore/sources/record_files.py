@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from seiscore._kernels.codecs.mseed_scan import EXTENT, RECORD, find_extents
 from seiscore._kernels.codecs.mseed_unpack import TIME_TOLERANCE_NS
 from seiscore.errors import SeiscoreError
-from seiscore.formats.waveforms.mseed import Records, RecordScanner, RecordUnpacker
+from seiscore.formats.waveforms.mseed import Records, RecordScanner, RecordUnpacker, Rename
 from seiscore.selection import Selection
 from seiscore.sources.damage import DamageLog
 from seiscore.times import MINUTE_NS
@@ -49,14 +49,15 @@ class Excerpt:
     files: list[RecordFile]
     channels: list[str]
     extents: NDArray[np.void]
+    rename: Rename | None = None
 
 
 class RecordIndex:
     """The extents of any number of files."""
 
-    def __init__(self, damage: DamageLog) -> None:
-        self._damage = damage
-        self._scanner = RecordScanner()
+    def __init__(self, damage: DamageLog, rename: Rename | None = None) -> None:
+        self._damage, self._rename = damage, rename
+        self._scanner = RecordScanner(rename=rename)
         self._files: list[RecordFile] = []
         self._sorted = np.empty(0, EXTENT)
         self._added = bytearray()
@@ -64,8 +65,8 @@ class RecordIndex:
     @classmethod
     def of_excerpt(cls, excerpt: Excerpt, damage: DamageLog) -> "RecordIndex":
         """An index that holds just an excerpt."""
-        index = cls(damage)
-        index._scanner = RecordScanner(excerpt.channels)
+        index = cls(damage, excerpt.rename)
+        index._scanner = RecordScanner(excerpt.channels, excerpt.rename)
         index._files, index._sorted = list(excerpt.files), excerpt.extents
         return index
 
@@ -73,7 +74,9 @@ class RecordIndex:
         """The extents that reach into a time window, and their files."""
         extents = self.extents()[_inside(self.extents(), wanted)]
         numbers, extents["file"] = np.unique(extents["file"], return_inverse=True)
-        return Excerpt([self._files[number] for number in numbers], list(self._scanner.channels), extents)
+        return Excerpt(
+            [self._files[number] for number in numbers], list(self._scanner.channels), extents, self._rename
+        )
 
     @property
     def channels(self) -> list[str]:
@@ -120,9 +123,8 @@ class RecordIndex:
         unpacker = RecordUnpacker(self._scanner.channels, drop_repeats=True)
         with closing(queue):
             while len(records := queue.take()):
-                repeated = unpacker.repeated_samples
                 blocks, failures = unpacker.unpack(queue.pieces, records)
-                self._damage.repeated_samples += unpacker.repeated_samples - repeated
+                self._damage.add_repeats(unpacker.take_repeats())
                 for reason, record in failures:
                     self._damage.add(*queue.describe(reason, record))
                 next_ns = queue.next_ns()

@@ -1,7 +1,9 @@
 """Leaving out the samples that a stream has brought before."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
+from seiscore.formats.waveforms.base import Repeat
 from seiscore.spans import Interval, difference, half_sample_ns, insert
 from seiscore.waveform import Block
 
@@ -36,14 +38,24 @@ class Coverage:
 
 
 class RepeatFilter:
-    """A `Coverage` for each channel and rate."""
+    """A `Coverage` for each channel and rate. `on_repeat` hears of what is left out."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_repeat: Callable[[Repeat], None] | None = None) -> None:
+        self._on_repeat = on_repeat
         self._channels: defaultdict[tuple[str, float], Coverage] = defaultdict(Coverage)
         self.dropped = 0
 
     def fresh(self, blocks: list[Block]) -> list[Block]:
         """The parts of `blocks` that are new."""
-        parts = [part for one in blocks for part in self._channels[one.channel, one.rate_hz].fresh(one)]
-        self.dropped += sum(len(one.samples) for one in blocks) - sum(len(part.samples) for part in parts)
+        parts: list[Block] = []
+        for block in blocks:
+            new = self._channels[block.channel, block.rate_hz].fresh(block)
+            parts += new
+            if dropped := len(block.samples) - sum(len(part.samples) for part in new):
+                self.dropped += dropped
+                if self._on_repeat:
+                    starts_fresh = new and new[0].start_ns == block.start_ns
+                    self._on_repeat(
+                        Repeat(block.channel, dropped, new[0].end_ns if starts_fresh else block.start_ns)
+                    )
         return parts

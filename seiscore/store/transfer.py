@@ -40,8 +40,10 @@ def catalogued(events: Iterable[Event], folder: DataFolder) -> Iterator[Event]:
 
 def process_into(path: Path, pipeline: "Pipeline", batches: Iterable[Batch]) -> Iterator[Event]:
     """The pipeline's events. They and the waveforms are kept in a data folder, which is made if need be."""
+    batches = iter(batches)
+    first = list(islice(batches, 1))  # unusable input fails here, before a folder is made
     with DataFolder(path, write=True) as folder:
-        yield from catalogued(pipeline.run(archived(batches, folder)), folder)
+        yield from catalogued(pipeline.run(archived(chain(first, batches), folder)), folder)
         folder.cut_events()
 
 

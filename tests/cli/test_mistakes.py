@@ -39,7 +39,7 @@ def test_a_selection_that_leaves_nothing_is_named(record, caplog, option, words)
 
 def test_a_station_under_another_network_code_is_pointed_out(record, tmp_path, caplog):
     (tmp_path / "other.csv").write_text(
-        (tmp_path / "sim-truth/stations.csv").read_text().replace("XX,", "YY,")
+        (tmp_path / "sim-truth/stations.csv").read_text().replace("XX,S01", "YY,S01")
     )
     run("seiscore process sim.mseed --stations other.csv")
     assert "XX.S01 is not in the station file" in caplog.text and "the file has YY.S01" in caplog.text

@@ -38,7 +38,7 @@ def test_shuffled_and_repeated_records_come_in_order(tmp_path, caplog):
     (tmp_path / "a").write_bytes(b"".join(records[:1000]))
     (tmp_path / "b.gz").write_bytes(gzip.compress(b"".join(records[1000:]), 1))
     assert read(tmp_path) == joined(blocks)
-    assert "450000 samples that repeat" in caplog.text
+    assert all(f"XX.A..HH{letter}: left out 150000 samples that repeat" in caplog.text for letter in "ZNE")
 
 
 def test_of_overlapping_values_the_earlier_record_wins(tmp_path):

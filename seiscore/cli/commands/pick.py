@@ -8,8 +8,8 @@ import click
 from seiscore.cli.common.inputs import input_options, units_option
 from seiscore.cli.common.options import config_option, json_option, verbose_option
 from seiscore.cli.common.output import Column, RowPrinter, print_json
+from seiscore.cli.pipes import only_prints
 from seiscore.event import Pick, Readings
-from seiscore.formats.stations.registry import read_stations
 from seiscore.pipeline.settings import read_settings
 from seiscore.reprocess.picking import pick_files
 from seiscore.sources.input_set import Inputs
@@ -69,7 +69,8 @@ def command(
       seiscore pick quake.mseed
     """
     settings, table = read_settings(config).detect, RowPrinter(_COLUMNS)
-    for name, pick in pick_files(inputs, settings, read_stations(stations) if stations else None, together):
+    only_prints()
+    for name, pick in pick_files(inputs.with_stations(stations), settings, together):
         if as_json:
             print_json({"file": name} | pick.to_json())
         else:

@@ -8,6 +8,7 @@ import click
 from seiscore.cli.common.inputs import input_options
 from seiscore.cli.common.network_options import network_options, report_events
 from seiscore.cli.common.options import DATA
+from seiscore.cli.pipes import only_prints
 from seiscore.pipeline import Pipeline, ProcessingConfig
 from seiscore.pipeline.settings import read_settings
 from seiscore.sources.input_set import Inputs
@@ -57,7 +58,9 @@ def command(
             "--jobs and --scheduler split recorded data by time; leave them out with --live"
         )
     processing = ProcessingConfig(settings=read_settings(config)).with_files(stations, model, delays)
-    inputs = inputs.with_units(processing.inventory.units())
+    inputs = inputs.with_inventory(processing.inventory, str(stations))
+    if not (data or output):
+        only_prints()
     if jobs or scheduler:
         from seiscore.reprocess.run import sliced_run
 

@@ -9,6 +9,7 @@ import click
 from seiscore.cli.common.options import TIME, Handler, as_usage_error, file_option, stacked
 from seiscore.cli.common.output import progress
 from seiscore.formats.waveforms.base import FormatOptions, SampleType
+from seiscore.formats.waveforms.mseed import Rename
 from seiscore.formats.waveforms.registry import READABLE
 from seiscore.selection import Selection
 from seiscore.sources.input_set import Inputs
@@ -37,6 +38,13 @@ _OPTIONS = stacked(
         help="Raw integers: int16, int24 or int32 (the default); add `be` for big-endian.",
     ),
     click.option("--start", type=TIME, help="Time of the first sample of a format without a clock."),
+    click.option(
+        "--utc-offset",
+        type=float,
+        metavar="HOURS",
+        help="Time zone of WIN, SEG-2 and SEG-Y, such as 9 for Japan.",
+    ),
+    file_option("--rename", help="A table from,to that gives channels other codes, such as *.TL01,XX.HILL."),
     click.option("--since", type=TIME, default=EARLIEST_NS, help="Leave out samples before this time."),
     click.option("--until", type=TIME, default=LATEST_NS, help="Leave out samples from this time on."),
     click.option(
@@ -51,6 +59,14 @@ def _split(text: str | None) -> tuple[str, ...]:
     return tuple(word.strip() for word in text.split(",")) if text else ()
 
 
+def _renaming(path: Path | None) -> Rename | None:
+    if path is None:
+        return None
+    from seiscore.formats.waveforms.renaming import read_renaming
+
+    return read_renaming(path)
+
+
 def input_options(command: Handler) -> Handler:
     """Give a command INPUT... and the options for reading, gathered in its parameter `inputs`."""
 
@@ -59,11 +75,18 @@ def input_options(command: Handler) -> Handler:
         take = given.pop
         with as_usage_error():
             options = FormatOptions(
-                take("rate"), take("station"), _split(take("channels")), take("sample_type"), take("start")
+                take("rate"),
+                take("station"),
+                _split(take("channels")),
+                take("sample_type"),
+                take("start"),
+                utc_offset_h=take("utc_offset"),
             )
         wanted = Selection(take("since"), take("until"), _split(",".join(take("select"))))
         check_window(wanted.start_ns, wanted.end_ns)
-        reading = Reading(take("format_name"), take("strict"), take("live"), wanted)
+        reading = Reading(
+            take("format_name"), take("strict"), take("live"), wanted, _renaming(take("rename"))
+        )
         return command(inputs=Inputs(take("names"), options, reading, progress), **given)
 
     return _OPTIONS(gather)

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from seiscore.cli.pipes import only_prints
 from seiscore.event import Event
 from seiscore.times import format_time
 
@@ -71,6 +72,7 @@ def write_output(parts: Iterable[bytes], output: Path | None) -> None:
     from seiscore.store.disk import replacing
 
     if output is None or output == Path("-"):
+        only_prints()
         for part in parts:
             sys.stdout.buffer.write(part)
     else:

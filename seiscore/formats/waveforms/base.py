@@ -35,12 +35,16 @@ class FormatOptions:
     """Bytes in a miniSEED record that is written."""
     round_samples: bool = False
     """When writing, round and clip samples that the format cannot hold, instead of failing."""
+    utc_offset_h: float | None = None
+    """How far the clock was ahead of UTC, for a format that states no time zone."""
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not 1e-6 <= self.rate_hz <= 1e6:
             raise SeiscoreError(
                 f"a rate of {self.rate_hz:g} is out of range; give 0.000001 to 1000000 a second"
             )
+        if self.utc_offset_h is not None and not -14 <= self.utc_offset_h <= 14:
+            raise SeiscoreError(f"no time zone is {self.utc_offset_h:g} hours from UTC; give -14 to 14")
         if self.station is not None and not (self.station and _STATION.fullmatch(self.station)):
             raise SeiscoreError(f"{self.station[:40]!r} is not a station code; write it like XX.STA")
         if len(self.channels) > MOST_COLUMNS:
@@ -55,6 +59,15 @@ class FormatOptions:
             raise SeiscoreError(
                 f"a record length of {self.record_length} is not a power of 2 from 256 to 65536"
             )
+
+
+@dataclass(frozen=True, slots=True)
+class Repeat:
+    """Samples that were left out because their channel already had some for their time."""
+
+    channel: str
+    samples: int
+    first_ns: int
 
 
 class Decoder(Protocol):

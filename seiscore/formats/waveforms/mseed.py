@@ -1,6 +1,6 @@
 """Reading miniSEED 2 and 3."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from seiscore._kernels.codecs.mseed_scan import Scanner
 from seiscore._kernels.codecs.mseed_unpack import Unpacker
 from seiscore.errors import SeiscoreError
-from seiscore.formats.waveforms.base import FrameDecoder
+from seiscore.formats.waveforms.base import FrameDecoder, Repeat
 from seiscore.formats.waveforms.codes import clean_code
 from seiscore.waveform import Block, Damage, Flag
 
 Records = NDArray[np.void]
 """A table of headers: start_ns, end_ns, rate_hz, count, channel (a number), flags, offset and length."""
+Rename = Callable[[str], str]
+"""Gives the code by which a channel is to be known."""
 
 MOST_CHANNELS = 100_000
 _FLAGS = tuple(Flag(bits) for bits in range(4))
@@ -50,8 +52,10 @@ def _decode_rare(record: bytes) -> NDArray[Any] | None:
         return None
 
 
-def _number_of(channels: list[str], numbers: dict[str, int], version: int, code: bytes) -> int:
-    channel = _channel_of(version, code)
+def _number_of(
+    channels: list[str], numbers: dict[str, int], rename: Rename | None, version: int, code: bytes
+) -> int:
+    channel = rename(_channel_of(version, code)) if rename else _channel_of(version, code)
     if channel not in numbers:
         if len(channels) == MOST_CHANNELS:
             raise SeiscoreError(f"more than {MOST_CHANNELS} channels; read fewer at a time")
@@ -63,11 +67,11 @@ def _number_of(channels: list[str], numbers: dict[str, int], version: int, code:
 class RecordScanner:
     """Lists records without decoding them. `channels` names the numbers in its tables."""
 
-    def __init__(self, known: Sequence[str] = ()) -> None:
+    def __init__(self, known: Sequence[str] = (), rename: Rename | None = None) -> None:
         self.channels = list(known)
         numbers = {channel: number for number, channel in enumerate(known)}
         # A method would make a cycle, which stays in memory until a full collection.
-        self._scanner = Scanner(partial(_number_of, self.channels, numbers))
+        self._scanner = Scanner(partial(_number_of, self.channels, numbers, rename))
 
     def scan(
         self, data: bytes | memoryview, final: bool = True
@@ -86,10 +90,11 @@ class RecordUnpacker:
         self._channels = channels
         self._kernel = Unpacker(_decode_rare, drop_repeats)
 
-    @property
-    def repeated_samples(self) -> int:
-        """How many samples were left out because their channel had already covered their time."""
-        return self._kernel.repeated_samples
+    def take_repeats(self) -> list[Repeat]:
+        """What was left out, since the last call, because its channel had already covered its time."""
+        return [
+            Repeat(self._channels[at], count, time_ns) for at, count, time_ns in self._kernel.take_repeats()
+        ]
 
     def unpack(
         self, pieces: dict[int, bytes | memoryview], records: Records

@@ -13,6 +13,7 @@ from seiscore.waveform import Block, Damage
 
 DETECTION_BYTES = 1 << 20
 """How far into a stream a format is looked for."""
+_HEADER_BYTES = 48
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +27,8 @@ class Format:
     """Whether a stream that starts with these bytes is of this format; None if it must be named."""
     time_ordered: bool = True
     """Whether a stream can be trusted to bring all its channels in time order."""
+    read_whole: Callable[..., list[Block | Damage]] | None = None
+    """In place of a decoder, for files that are only read whole; see `foreign.reader.read_foreign`."""
 
 
 def _lazy(name: str) -> Callable[..., Any]:
@@ -47,6 +50,14 @@ FORMATS: dict[str, Format] = {
         lambda _: MseedDecoder(),
         lambda options: _lazy("mseed_writer.MseedEncoder")(3, options.record_length),
         time_ordered=False,
+    ),
+    "obspy": Format(
+        "GSE2, SEISAN, Reftek, SEG-Y and the other formats that ObsPy reads",
+        None,
+        None,
+        _lazy("foreign.signatures.looks_foreign"),
+        time_ordered=False,
+        read_whole=_lazy("foreign.reader.read_foreign"),
     ),
     "sac": Format(
         "SAC binary",
@@ -91,19 +102,26 @@ FORMATS: dict[str, Format] = {
         time_ordered=False,
     ),
 }
-READABLE = tuple(name for name, row in FORMATS.items() if row.decoder)
+READABLE = tuple(name for name, row in FORMATS.items() if row.decoder or row.read_whole)
 WRITABLE = tuple(name for name, row in FORMATS.items() if row.encoder)
+# A signature at the very start outweighs a frame found anywhere, which other bytes may resemble.
+_BY_SURENESS = sorted(FORMATS, key=lambda name: not FORMATS[name].read_whole)
 
 
-def detect_format(head: bytes) -> str | None:
-    """The format of a stream that starts with these bytes."""
-    return next((name for name, row in FORMATS.items() if row.recognise and row.recognise(head)), None)
+def detect_format(head: bytes, live: bool = False) -> str | None:
+    """The format of a stream that starts with these bytes. A `live` one is of none that is read whole."""
+    if has_header(head[:_HEADER_BYTES]):
+        return "mseed"
+    names = (name for name in _BY_SURENESS if not (live and FORMATS[name].read_whole))
+    return next((name for name in names if (test := FORMATS[name].recognise) and test(head)), None)
 
 
 def make_decoder(name: str | None, options: FormatOptions) -> Decoder:
     """A decoder for a format; without a name, one that finds the format out."""
     if name is None:
         return _DetectingDecoder(options)
+    if name in FORMATS and FORMATS[name].read_whole:
+        raise SeiscoreError(f"the format {name!r} is of whole files, not of a line; save the data to a file")
     if name not in FORMATS or (make := FORMATS[name].decoder) is None:
         raise SeiscoreError(f"cannot read a format {name!r}; {did_you_mean(name, READABLE)}")
     return make(options)
@@ -130,7 +148,7 @@ class _DetectingDecoder:
     def feed(self, data: bytes, arrival_ns: int | None = None) -> list[Block | Damage]:
         if self._decoder is None:
             self._head += data
-            name = detect_format(self._head[:DETECTION_BYTES])
+            name = detect_format(self._head[:DETECTION_BYTES], live=True)
             if name is None:
                 return self._drop(len(self._head) - self._KEPT_BYTES)
             self._decoder, data, self._head = make_decoder(name, self._options), self._head, b""

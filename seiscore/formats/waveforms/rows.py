@@ -1,7 +1,7 @@
 """Lining channels up as rows of integers, for the formats that send several channels together."""
 
 import logging
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
@@ -46,12 +46,13 @@ class Rows:
 
     def __init__(self) -> None:
         self._waiting: defaultdict[str, deque[Block]] = defaultdict(deque)
-        self._dropped = 0
+        self._dropped: Counter[str] = Counter()
 
     @property
-    def left_out(self) -> int:
-        """Samples that have gone into no row."""
-        return self._dropped + sum(len(block.samples) for queue in self._waiting.values() for block in queue)
+    def left_out(self) -> Counter[str]:
+        """Each channel's samples that have gone into no row."""
+        waiting = {name: sum(len(block.samples) for block in queue) for name, queue in self._waiting.items()}
+        return self._dropped + Counter(waiting)
 
     def add(self, block: Block) -> None:
         """Queue a block behind those of its channel."""
@@ -78,24 +79,26 @@ class Rows:
             start_ns = max(queue[0].start_ns for queue in queues)
             if on_seconds:
                 start_ns = -((half_ns - 1 - start_ns) // SECOND_NS) * SECOND_NS
-            for queue in queues:
-                self._dropped += len(_pop(queue, queue[0].index_at(start_ns - half_ns + 2)))
+            for channel, queue in zip(channels, queues, strict=True):
+                self._dropped[channel] += len(_pop(queue, queue[0].index_at(start_ns - half_ns + 2)))
             if not all(queue and queue[0].start_ns <= start_ns + half_ns + 2 for queue in queues):
                 continue
             shortest = min(queues, key=lambda queue: (len(queue[0].samples), -len(queue)))
             if rows := len(shortest[0].samples) // step * step:
                 yield start_ns, rate_hz, np.stack([_pop(queue, rows) for queue in queues])
             elif len(shortest) > 1:
-                self._dropped += len(shortest.popleft().samples)
+                stub = shortest.popleft()
+                self._dropped[stub.channel] += len(stub.samples)
             else:
                 break
-        for queue in queues:  # what has waited an hour for a silent channel waits in vain
+        # What has waited an hour for a silent channel waits in vain.
+        for channel, queue in zip(channels, queues, strict=True):
             while queue and (
                 stale := queue[0].index_at(
                     queue[-1].time_of(len(queue[-1].samples) - _LONGEST_FRAME) - HOUR_NS
                 )
             ):
-                self._dropped += len(_pop(queue, stale))
+                self._dropped[channel] += len(_pop(queue, stale))
 
 
 def _pop(queue: deque[Block], rows: int) -> NDArray[np.int32]:

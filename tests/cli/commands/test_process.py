@@ -9,6 +9,7 @@ import tomllib
 import obspy
 import pytest
 
+from seiscore import SeiscoreError, find_earthquakes
 from seiscore._kernels.simd import supported_levels
 from seiscore.cli import COMMANDS
 
@@ -78,6 +79,70 @@ def test_a_closed_pipe_ends_it_quietly(site):
     ) as run:
         run.stdout.close()
         assert (run.stderr.read(), run.wait()) == (b"", 0)
+
+
+@pytest.mark.parametrize("more", [(), ("--jobs", "1")])
+def test_a_closed_pipe_stops_nothing_that_is_stored_or_written(seiscore, site, tmp_path, more):
+    kept = ("--data", tmp_path / "data", "--output", tmp_path / "events.csv", *more)
+    with subprocess.Popen(
+        [*PROGRAM, "process", "sim.mseed", *STATIONS, *kept], stdout=-1, stderr=subprocess.STDOUT, cwd=site
+    ) as run:
+        run.stdout.close()
+        assert run.wait() == 0
+    stored = records(seiscore("catalog", "list", "--data", tmp_path / "data", "--json"))
+    assert_true(sorted(stored, key=lambda event: event["time"]), site)
+    assert len((tmp_path / "events.csv").read_text().splitlines()) == 1 + len(stored)
+
+
+@pytest.mark.parametrize(("more", "status"), [((), 0), (("--truth", "truth"), 1)])
+def test_a_closed_pipe_ends_an_endless_simulation(tmp_path, more, status):
+    words = [*PROGRAM, "simulate", "--output", "-", "--to", "edas", "--speed", "1000", *more]
+    with subprocess.Popen(words, stdout=-1, stderr=subprocess.DEVNULL, cwd=tmp_path) as run:
+        run.stdout.close()
+        assert run.wait() == status
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "process sim.mseed --data NEW",
+        "process sim.mseed --data NEW --jobs 1",
+        "process - --live",
+        "pick sim.mseed",
+        "pick sim.mseed -",
+        "info sim.mseed",
+        "convert sim.mseed -o NEW",
+        "archive import sim.mseed --data NEW",
+    ],
+)
+def test_a_station_file_of_other_stations_is_an_error(seiscore, site, tmp_path, words):
+    other = tmp_path / "other.csv"
+    other.write_text((site / "sim-truth/stations.csv").read_text().replace(",S", ",Q"))
+    words = [tmp_path / "new" if word == "NEW" else word for word in words.split()]
+    done = seiscore(*words, "--stations", other, stdin=(site / "sim.mseed").read_bytes(), cwd=site, status=1)
+    assert re.search(r"other.csv has none .*\.Q01.* the data has .*\.S01", done.stderr.splitlines()[-1])
+    assert not (tmp_path / "new").exists()
+
+
+def test_the_python_function_refuses_such_a_station_file_too(site, tmp_path):
+    other = tmp_path / "other.csv"
+    other.write_text((site / "sim-truth/stations.csv").read_text().replace("XX,", "YY,"))
+    with pytest.raises(SeiscoreError, match=r"it has YY\.S01.* the data has XX\.S01"):
+        find_earthquakes(site / "sim.mseed", other)
+
+
+def test_renamed_stations_and_overlaps_reach_the_workers(seiscore, site, tmp_path):
+    other, names = tmp_path / "other.csv", tmp_path / "names.csv"
+    other.write_text((site / "sim-truth/stations.csv").read_text().replace(",S", ",Q"))
+    names.write_text("from,to\n" + "".join(f"*.S{n:02},*.Q{n:02}\n" for n in range(1, 30)))
+    again = obspy.read(site / "sim.mseed").select(station="S02", component="Z")[0]
+    again.data = again.data[:700]
+    again.write(tmp_path / "again.mseed", "MSEED")
+    more = ("--stations", other, "--rename", names, "--jobs", 1, "--json")
+    done = seiscore("process", "sim.mseed", tmp_path / "again.mseed", *more, cwd=site)
+    assert_true(records(done), site)
+    assert f"{again.id.replace('S02', 'Q02')}: left out 700 samples" in done.stderr
+    assert f"the first at {str(again.stats.starttime)[:19]}" in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Other programs' waveform files, which ObsPy reads whole."""
