@@ -12,10 +12,9 @@ import numpy as np
 from seiscore.detect.record import pick_record
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event, Pick
-from seiscore.formats.events.picks import read_picks
 from seiscore.formats.waveforms.base import FormatOptions
 from seiscore.pipeline import Pipeline, ProcessingConfig, ProcessSettings
-from seiscore.pipeline.from_picks import locate_rows
+from seiscore.pipeline.from_picks import locate_rows, read_rows
 from seiscore.pipeline.settings import read_settings
 from seiscore.settings import from_table
 from seiscore.sources.inputs import Reading, read_inputs
@@ -75,10 +74,12 @@ def locate_picks(
     delays: FileName | None = None,
     settings: Settings = None,
 ) -> list[Event]:
-    """Sort picks into earthquakes and locate them, as `seiscore locate` does with a file of picks."""
+    """Sort picks into earthquakes and locate them, as `seiscore locate` does with a table or a catalogue."""
     config = _config(stations, model, delays, settings)
     rows: Sequence[tuple[str | None, Pick]] = (
-        read_picks(Path(picks)) if isinstance(picks, str | os.PathLike) else [(None, pick) for pick in picks]
+        read_rows(Path(picks), config)
+        if isinstance(picks, str | os.PathLike)
+        else [(None, pick) for pick in picks]
     )
     return sorted(locate_rows(rows, config), key=lambda event: event.time_ns)
 

@@ -165,10 +165,14 @@ class Event:
     comment: str | None = None
     arrivals: tuple[Arrival, ...] = ()
     station_magnitudes: tuple[StationMagnitude, ...] = ()
+    imported_from: str | None = None
+    """The name of the file that this solution was taken from; None if it was made here."""
+    imported_id: str | None = None
+    """That file's id for the event."""
 
     def to_json(self) -> Record:
-        """The event as one JSON object."""
-        return copy_fields(self, _EVENT, {}) | {
+        """The event as one JSON object. Only an imported one has the fields that say from where."""
+        return copy_fields(self, _IMPORTED_EVENT if self.imported_from else _EVENT, {}) | {
             "picks": [arrival.to_json() for arrival in self.arrivals],
             "station_magnitudes": [
                 copy_fields(value, _STATION_MAGNITUDE, {}) for value in self.station_magnitudes
@@ -201,7 +205,9 @@ def _layout(cls: type, *left_out: str) -> tuple[tuple[str, str, Callable[[int], 
 
 
 _READINGS, _PICK, _ARRIVAL = _layout(Readings), _layout(Pick, "readings"), _layout(Arrival, "pick")
-_STATION_MAGNITUDE, _EVENT = _layout(StationMagnitude), _layout(Event, "arrivals", "station_magnitudes")
+_STATION_MAGNITUDE = _layout(StationMagnitude)
+_IMPORTED_EVENT = _layout(Event, "arrivals", "station_magnitudes")
+_EVENT = _layout(Event, "arrivals", "station_magnitudes", "imported_from", "imported_id")
 
 
 def _build(cls: type[_T], record: Record, **given: Any) -> _T:

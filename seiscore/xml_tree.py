@@ -1,12 +1,14 @@
 """Parsing XML within limits, and finding an element of a file again later."""
 
+import codecs
+import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import BinaryIO, TextIO, cast
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
 from seiscore.errors import SeiscoreError
@@ -23,17 +25,17 @@ MAX_TOKEN_CHARACTERS = 16 << 20
 _PIECE_CHARACTERS = 1 << 16
 
 
-def _events(text: str, name: str) -> Iterator[tuple[str, Element]]:
-    """The start and the end of each element."""
+def _events(read: Callable[[int, int], str], name: str, kind: str) -> Iterator[tuple[str, Element]]:
+    """The start and the end of each element. `read` gives so many characters from a place on."""
     parser: XMLPullParser[Element] = XMLPullParser(("start", "end"))
     at, size = 0, _PIECE_CHARACTERS
-    while at < len(text):
+    while piece := read(at, size):
         if size > MAX_TOKEN_CHARACTERS // 2:
             raise SeiscoreError(
                 f"{name}: a tag, text or comment is longer than {MAX_TOKEN_CHARACTERS >> 20} MiB; "
-                "is this StationXML?"
+                f"is this {kind}?"
             )
-        parser.feed(text[at : at + size])
+        parser.feed(piece)
         # Expat reads an unfinished comment or tag again with each piece, so pieces grow until it ends.
         at, size = at + size, 2 * size
         for event in cast(Iterator[tuple[str, Element]], parser.read_events()):
@@ -41,6 +43,68 @@ def _events(text: str, name: str) -> Iterator[tuple[str, Element]]:
             yield event
     parser.close()
     yield from cast(Iterator[tuple[str, Element]], parser.read_events())
+
+
+def _broken(name: str, error: ParseError) -> SeiscoreError:
+    cause = str(error).partition(": line")[0]
+    return SeiscoreError(f"{name}, line {error.position[0]}: broken XML ({cause}); mend it or fetch it again")
+
+
+def text_stream(file: BinaryIO) -> TextIO:
+    """The text of XML or JSON of any length: UTF-8, unless its start shows that it is not."""
+    head, encoding = file.read(_PIECE_CHARACTERS), "utf-8-sig"
+    file.seek(0)
+    declared = re.match(
+        rb"\s*<\?xml[^>]*encoding=.((?:iso|latin|windows|cp|gb)[\w-]+)", head[:200], re.IGNORECASE
+    )
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in head[:2]:
+        encoding = "utf-16-le" if head[0] else "utf-16-be"
+    elif declared and (head.isascii() or "\ufffd" in head.decode(errors="replace")[:-1]):
+        with suppress(LookupError):
+            encoding = codecs.lookup(declared[1].decode()).name
+    return io.TextIOWrapper(file, encoding, errors="replace")
+
+
+def stream_records(file: BinaryIO, name: str, namespaces: re.Pattern[str]) -> Iterator[tuple[str, Element]]:
+    """Each grandchild of the root once it is complete, after its parent's tag. None stays in memory.
+
+    Tags come without the namespaces that fit the pattern.
+    """
+    text, tail = text_stream(file), ""
+
+    def read(at: int, size: int) -> str:
+        nonlocal tail
+        piece = text.read(size)
+        if "<!DOCTYPE" in tail + piece:  # the only place where entities can be defined
+            raise SeiscoreError(f"{name}: it has a DOCTYPE, which a catalogue never needs; is it a web page?")
+        tail = piece[-8:]
+        return piece if at else piece.lstrip() or piece
+
+    ancestors: list[Element] = []
+    plain_tags: dict[str, str] = {}
+    held = 0
+    try:
+        for event, element in _events(read, name, "a catalogue"):
+            if event == "start":
+                tag = element.tag
+                element.tag = plain_tags.get(tag) or plain_tags.setdefault(tag, namespaces.sub("", tag))
+                ancestors.append(element)
+                held += 1
+                if len(ancestors) > MAX_DEPTH or held > MAX_OPEN_ELEMENTS:
+                    raise SeiscoreError(
+                        f"{name}: elements nest more than {MAX_DEPTH} deep, or an event has "
+                        f"more than {MAX_OPEN_ELEMENTS:,} of them; is this a catalogue?"
+                    )
+                continue
+            ancestors.pop()
+            if len(ancestors) == 2:
+                held = 0
+                ancestors[1].remove(element)
+                yield ancestors[1].tag, element
+    except ParseError as error:
+        raise _broken(name, error) from None
 
 
 class Document:
@@ -60,7 +124,7 @@ class Document:
         plain_tags: dict[str, str] = {}
         held = 0
         try:
-            for event, element in _events(text, self.name):
+            for event, element in _events(lambda at, size: text[at : at + size], self.name, "StationXML"):
                 if event == "start":
                     tag = element.tag
                     element.tag = plain_tags.get(tag) or plain_tags.setdefault(tag, tag.removeprefix(prefix))
@@ -77,10 +141,7 @@ class Document:
                     held = 0
                     yield ancestors, element
         except ParseError as error:
-            cause = str(error).partition(": line")[0]
-            raise SeiscoreError(
-                f"{self.name}, line {error.position[0]}: broken XML ({cause}); mend it or fetch it again"
-            ) from None
+            raise _broken(self.name, error) from None
 
     @cached_property
     def root(self) -> Element:

@@ -112,7 +112,11 @@ def _sized(call: Call, body: Fields, event: Event, moved: bool) -> Event:
     if not body.has("station_magnitudes"):
         if not moved:
             return event
-        return magnitudes.recompute(event) if event.station_magnitudes else _measured(call, magnitudes, event)
+        if event.station_magnitudes:
+            return magnitudes.recompute(event)
+        # An imported magnitude has no readings behind it, and stands where there are no waveforms either.
+        measured = _measured(call, magnitudes, event)
+        return event if measured.magnitude is None else measured
     if not (items := body.items("station_magnitudes", MAX_READINGS)):
         return _measured(call, magnitudes, event)
     known = {(one.channel, one.magnitude_type, one.amplitude): one for one in event.station_magnitudes}

@@ -3,13 +3,40 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import filterfalse
+from pathlib import Path
 
 from seiscore.associate.pick_table import locate_table
 from seiscore.event import Event, Pick
+from seiscore.formats.events.reading import read_grouped_picks
 from seiscore.locate.locator import Locator
 from seiscore.locate.settings import Method
 from seiscore.network.model import Delays
 from seiscore.pipeline.config import ProcessingConfig
+from seiscore.tables.header import letters_of
+
+
+def read_rows(path: Path, config: ProcessingConfig) -> list[tuple[str | None, Pick]]:
+    """The picks of a table or a catalogue file, each with its event's id if it has one.
+
+    Formats with one label for a station often join its codes, as `NCCSP` or `NC_CSP`. A label that the
+    station file lacks is taken for the one station whose codes spell it.
+    """
+    rows, inventory = read_grouped_picks(path), config.inventory
+    spelled: dict[str, set[str]] = {}
+    for station in inventory.stations:
+        spelled.setdefault(letters_of(station.id), set()).add(station.id)
+    renamed = {}
+    for channel in filterfalse(inventory.find, {pick.channel for _, pick in rows}):
+        network, code, rest = channel.split(".", 2)
+        fitting = spelled.get(letters_of(network + code), set())
+        # Two stations that both have network codes are told apart by them.
+        if len(fitting) == 1 and not (network and min(fitting)[0] != "."):
+            renamed[channel] = f"{min(fitting)}.{rest}"
+    return [
+        (name, replace(pick, channel=renamed[pick.channel]) if pick.channel in renamed else pick)
+        for name, pick in rows
+    ]
 
 
 def locate_rows(

@@ -38,6 +38,7 @@ _NOTES = {
     "p": "preliminary",
     "r": "regional",
     "f": "depth fixed",
+    "i": "imported, not located here",
 }
 
 _Listed = tuple[Event, int]
@@ -122,7 +123,10 @@ def _summary(
     if blasts := sum(event.cause == "blast" for event in events):
         lines.append(("Blasts", f"{blasts:,} of them"))
     reviewed = sum(event.review != "automatic" for event in events)
-    lines.append(("Reviewed", f"{reviewed:,} of them" if reviewed else "none; all solutions are automatic"))
+    if imported := sum(bool(event.imported_from) for event in events):
+        lines.append(("Imported", f"{imported:,} of them"))
+    unreviewed = "none that is known of" if imported else "none; all solutions are automatic"
+    lines.append(("Reviewed", f"{reviewed:,} of them" if reviewed else unreviewed))
     if sized := [event for event in earthquakes if event.magnitude is not None]:
         magnitudes = column(sized, "magnitude")
         largest = sized[int(np.argmax(magnitudes))]
@@ -203,7 +207,12 @@ def _event_lists(listed: Sequence[_Listed], calendar: Calendar) -> Iterator[Part
 
 def _notes(event: Event) -> str:
     states = (event.review == "confirmed", event.review == "rejected", event.cause == "blast")
-    more = (event.stage == "preliminary", event.kind == "regional", event.depth_fixed)
+    more = (
+        event.stage == "preliminary",
+        event.kind == "regional",
+        event.depth_fixed,
+        bool(event.imported_from),
+    )
     return "".join(letter for letter, holds in zip(_NOTES, states + more, strict=True) if holds)
 
 

@@ -63,7 +63,9 @@ def _solution(event: Event, calendar: Calendar) -> Iterator[tuple[str, str]]:
     yield "Epicentre", place(event)
     if event.horizontal_error_km is not None:
         ellipse = f"half axes {event.horizontal_error_km:.2f} and {number(event.ellipse_minor_km, 2)} km"
-        yield "90% ellipse", f"{ellipse}, the longer towards {number(event.ellipse_azimuth_deg, 0)} deg"
+        ellipse += f", the longer towards {number(event.ellipse_azimuth_deg, 0)} deg"
+        is_circle = event.ellipse_minor_km is None
+        yield "90% ellipse", f"within {event.horizontal_error_km:.2f} km" if is_circle else ellipse
     if event.depth_km is not None:
         error_km, unit = (None, " (fixed)") if event.depth_fixed else (event.depth_error_km, "")
         yield "Depth", _within(number(event.depth_km, 2), error_km, 2, f" km below sea level{unit}")
@@ -76,6 +78,11 @@ def _solution(event: Event, calendar: Calendar) -> Iterator[tuple[str, str]]:
     fit += [] if event.gap_deg is None else [f"gap {event.gap_deg:.0f} deg"]
     yield "Fit", ", ".join(fit + ([f"grade {event.grade}"] if event.grade else []))
     yield "State", f"{event.stage}, {event.review}" + (f" by {event.author}" if event.author else "")
+    if event.imported_from:
+        yield (
+            "Imported from",
+            event.imported_from + (f", as {event.imported_id}" if event.imported_id else ""),
+        )
     if event.comment:
         yield "Comment", event.comment
 

@@ -1,4 +1,4 @@
-"""`seiscore catalog`: list, export, map and report the stored events."""
+"""`seiscore catalog`: import, list, export, map and report the stored events."""
 
 import logging
 from collections.abc import Iterable
@@ -11,7 +11,8 @@ import click
 from seiscore.cli.common import options
 from seiscore.cli.common.event_filters import event_filters
 from seiscore.cli.common.output import EVENT_COLUMNS, RowPrinter, event_row, print_json, write_output
-from seiscore.formats.events.registry import EVENT_FORMATS, event_format_for, export_events
+from seiscore.errors import SeiscoreError
+from seiscore.formats.events.registry import ALL_FORMATS, EVENT_FORMATS, event_format_for, export_events
 from seiscore.store.catalog.query import EventQuery, Order
 from seiscore.store.folder import DataFolder
 from seiscore.store.transfer import stored_event
@@ -41,12 +42,55 @@ _surroundings_options = options.stacked(
 
 @click.group("catalog")
 def command() -> None:
-    """List, export, map and report the earthquakes in a data folder.
+    """Import, list, export, map and report the earthquakes in a data folder.
 
     \b
     Example:
       seiscore catalog list --data data --min-magnitude 2
     """
+
+
+@command.command(
+    "import",
+    epilog="\b\nFormats, told by content:\n"
+    + "\n".join(f"  {f.name:8} {f.description}" for f in ALL_FORMATS.values()),
+)
+@click.argument("files", nargs=-1, required=True, type=options.PATH, metavar="FILE...")
+@options.data_option
+@click.option("--strict", is_flag=True, help="Exit with status 1 if an event or a file could not be read.")
+@options.json_option
+@options.verbose_option
+def import_files(files: tuple[Path, ...], data: Path, strict: bool, as_json: bool) -> None:
+    """Add the events of other programs' catalogues, with their picks.
+
+    FILE is a file, a folder or a zip archive. Importing twice changes nothing, a corrected file makes
+    new revisions, and an analyst's review is never replaced. A hub may be running.
+
+    \b
+    Example:
+      seiscore catalog import REA/NET__ old-events.xml --data data
+    """
+    from seiscore.store.catalog.importing import Outcome
+    from seiscore.store.catalog_import import import_events
+
+    done = import_events(files, data)
+    counts = {outcome.name.lower(): (done.outcomes[outcome], outcome.value) for outcome in Outcome}
+    counts["unusable_events"] = (done.unusable_events, "not readable")
+    if not done.files:
+        raise SeiscoreError(
+            f"{files[0]}: no events found; `seiscore catalog import --help` lists the formats"
+        )
+    if as_json:
+        numbers = {name: count for name, (count, _) in counts.items()}
+        print_json(numbers | {"files": done.files, "unusable_files": done.unusable_files})
+    else:
+        told = [f"{count:,} {words}" for name, (count, words) in counts.items() if count or name == "added"]
+        failed = f"; files that could not be read in full: {done.unusable_files:,}" * bool(
+            done.unusable_files
+        )
+        click.echo(f"Events of {done.files:,} file{'s' * (done.files > 1)}: {', '.join(told)}{failed}")
+    if strict and done.unusable_events + done.unusable_files:
+        raise SeiscoreError("not all could be read; mend what the warnings name, and import again")
 
 
 @command.command("list")
@@ -68,7 +112,9 @@ def list_events(data: Path, query: EventQuery, as_json: bool) -> None:
                 print_json(event.to_json())
             return
         for event, picks in folder.catalog.summaries(query):
-            table.print(event_row(event, picks))
+            *cells, note = event_row(event, picks)
+            source = event.imported_from and f"imported from {event.imported_from}"
+            table.print([*cells, ", ".join(str(part) for part in (note, source) if part)])
         if not table.count:
             log.info("no events" if query == EventQuery() else "no events match")
 

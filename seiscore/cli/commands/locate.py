@@ -12,11 +12,10 @@ from seiscore.cli.common.network_options import network_options, report_events
 from seiscore.cli.common.options import PATH, file_option
 from seiscore.errors import SeiscoreError
 from seiscore.event import Event
-from seiscore.formats.events.picks import read_picks
 from seiscore.formats.stations.delays import write_delays
 from seiscore.locate.settings import Method
 from seiscore.pipeline import ProcessingConfig
-from seiscore.pipeline.from_picks import locate_rows, station_delays
+from seiscore.pipeline.from_picks import locate_rows, read_rows, station_delays
 from seiscore.pipeline.settings import read_settings
 
 log = logging.getLogger(__name__)
@@ -46,10 +45,11 @@ def command(
     method: Method,
     new_delays: Path | None,
 ) -> None:
-    """Locate earthquakes from a table of picks.
+    """Locate earthquakes from a table of picks, or anew from a catalogue's picks.
 
     PICKS has the columns network,station,phase,time, and optionally event_id, weight and polarity.
-    Picks without an event_id are sorted into earthquakes first.
+    Picks without an event_id are sorted into earthquakes first. PICKS may also be any file or folder
+    that `seiscore catalog import` takes, such as QuakeML or Nordic; its events keep their picks.
 
     \b
     Example:
@@ -59,7 +59,7 @@ def command(
     if no_elevations:
         settings = replace(settings, locate=replace(settings.locate, elevations=False))
     processing = ProcessingConfig(settings=settings).with_files(stations, model, delays)
-    rows = read_picks(picks)
+    rows = read_rows(picks, processing)
     if rows and not any(processing.inventory.find(pick.channel) for _, pick in rows):
         raise SeiscoreError(f"{picks}: none of its stations is in {stations}; check the codes")
     events: Iterable[Event] = locate_rows(rows, processing, method)

@@ -85,7 +85,8 @@ export const size = (event) =>
 /** The one word that says how an event stands. */
 export function standing(event) {
   if (event.stage !== "final") return event.stage;
-  return event.review !== "rejected" && event.cause === "blast" ? "blast" : event.review;
+  if (event.review !== "rejected" && event.cause === "blast") return "blast";
+  return event.imported_from && event.review === "automatic" ? "imported" : event.review;
 }
 
 export const compass = (azimuth) =>

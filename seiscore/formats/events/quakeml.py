@@ -2,12 +2,18 @@
 
 import math
 import re
+import zlib
 from collections.abc import Iterable, Iterator
 
 from seiscore.event import Arrival, Event, Pick, StationMagnitude
 from seiscore.network.geodesy import KM_PER_DEGREE
 from seiscore.times import format_time
 
+METHOD_ID = "smi:local/seiscore/method/"
+CHANNEL_ID = "smi:local/seiscore/channel/"
+NO_EPICENTRE = "No epicentre; reached the network at "
+
+_CODE_LETTERS = 8  # the schema allows no more
 _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <q:quakeml xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" xmlns="http://quakeml.org/xmlns/bed/1.2">
 """
@@ -23,10 +29,10 @@ def write_quakeml(
     events: Iterable[Event], picks: bool = True, arrivals: bool = True, agency: str = "seiscore"
 ) -> Iterator[str]:
     """The document in pieces. Without `picks`, arrivals, amplitudes and station magnitudes go too."""
-    root = f"smi:local/{_id_part(agency)}"
+    root = f"smi:local/{id_part(agency)}"
     yield f'{_HEAD}<eventParameters publicID="{root}/catalog">\n'
     for event in events:
-        yield _event(event, f"{root}/{_id_part(event.id)}", agency, picks, picks and arrivals)
+        yield _event(event, f"{root}/{id_part(event.id)}", agency, picks, picks and arrivals)
     yield "</eventParameters>\n</q:quakeml>\n"
 
 
@@ -37,9 +43,14 @@ def event_type(event: Event) -> str:
     return "explosion" if event.cause == "blast" else "earthquake"
 
 
-def _id_part(text: str) -> str:
+def id_part(text: str) -> str:
     """Text in the letters that a resource identifier allows; different texts stay different."""
     return _NOT_IN_ID.sub(lambda match: f"~{ord(match[0]):x}~", text)
+
+
+def id_text(part: str) -> str:
+    """The reverse of `id_part`."""
+    return re.sub(r"~([0-9a-f]{1,5})~", lambda match: chr(int(match[1], 16)), part)
 
 
 def _escape(text: str) -> str:
@@ -69,15 +80,24 @@ def _time(time_ns: int, more: str = "") -> str:
 
 
 def _waveform(channel: str) -> str:
-    network, station, location, code = (_escape(part[:8]) for part in f"{channel}...".split(".")[:4])
+    """A code that is too long ends in a checksum, to stay distinct; the whole is the element's URI."""
+    codes = f"{channel}...".split(".")[:4]
+    fitted = [
+        code if len(code) <= _CODE_LETTERS else f"{code[:2]}{zlib.crc32(ascii(code).encode()) >> 8:06X}"
+        for code in codes
+    ]
+    network, station, location, code = map(_escape, fitted)
+    end = "/>" if fitted == codes else f">{CHANNEL_ID}{id_part(channel)}</waveformID>"
     return (
         f'<waveformID networkCode="{network}" stationCode="{station}"'
-        f' locationCode="{location}" channelCode="{code}"/>'
+        f' locationCode="{location}" channelCode="{code}"{end}'
     )
 
 
 def _evaluation(event: Event) -> str:
-    mode = "automatic" if event.review == "automatic" and event.author is None else "manual"
+    # The author of an imported event is an agency or a program.
+    is_automatic = event.review == "automatic" and (event.author is None or event.imported_from)
+    mode = "automatic" if is_automatic else "manual"
     status = "preliminary" if event.review == "automatic" else event.review
     status = "rejected" if event.stage == "withdrawn" else status
     return f"<evaluationMode>{mode}</evaluationMode><evaluationStatus>{status}</evaluationStatus>"
@@ -96,7 +116,7 @@ def _event(event: Event, name: str, agency: str, picks: bool, arrivals: bool) ->
     if located:
         lines += [f"<preferredOriginID>{name}/origin</preferredOriginID>", _origin(event, name, arrivals)]
     else:  # an origin must have a place
-        note = f"No epicentre; reached the network at {format_time(event.time_ns)}"
+        note = NO_EPICENTRE + format_time(event.time_ns)
         lines.append(f"<description><text>{note}</text></description>")
     if event.magnitude is not None:
         lines.append(f"<preferredMagnitudeID>{name}/magnitude</preferredMagnitudeID>")
@@ -120,7 +140,10 @@ def _origin(event: Event, name: str, arrivals: bool) -> str:
     if event.depth_km is not None:
         parts.append(_quantity("depth", event.depth_km, _interval(event.depth_error_km, 1000), 1000))
         parts.append(_text("depthType", "operator assigned" if event.depth_fixed else "from location"))
-    parts.append(f"<methodID>smi:local/seiscore/method/{_id_part(event.method)}</methodID>")
+    parts.append(f"<methodID>{METHOD_ID}{id_part(event.method)}</methodID>")
+    if event.imported_from:
+        parts.append(f"<comment>{_text('text', f'Imported from {event.imported_from}')}</comment>")
+        parts.append(f"<creationInfo>{_text('author', event.author or 'imported', 128)}</creationInfo>")
     parts += [_evaluation(event), _quality(event), _ellipse(event)]
     if arrivals:
         parts += (_arrival(arrival, name, number) for number, arrival in enumerate(event.arrivals))

@@ -1,17 +1,20 @@
-"""Events as lines of text: CSV, GeoJSON, the FDSN service's text, hypoDD phases and JSON Lines."""
+"""Events as lines of text: CSV, GeoJSON, the FDSN service's text and JSON Lines."""
 
 import json
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
 from seiscore.codes import station_of
 from seiscore.event import Event, Record, StationMagnitude
-from seiscore.formats.events.quakeml import event_type
+from seiscore.formats.events.quakeml import event_type, id_part
 from seiscore.tables import csv_cell
-from seiscore.times import SECOND_NS, format_time, to_datetime
+from seiscore.times import format_time
 
-_SUMMARY = (
+log = logging.getLogger(__name__)
+
+SUMMARY = (
     "latitude",
     "longitude",
     "depth_km",
@@ -37,6 +40,8 @@ _SUMMARY = (
     "revision",
     "author",
     "comment",
+    "imported_from",
+    "imported_id",
 )
 _PICK_HEADER = (
     "event_id,network,station,location,channel,phase,time,weight,polarity,quality,uncertainty_s,manual,"
@@ -48,14 +53,13 @@ _FDSN_HEADER = (
     "|MagType|Magnitude|MagAuthor|EventLocationName|EventType\n"
 )
 _FDSN_RESERVED = re.compile(r'[|"\x00-\x1f\x7f-\x9f\u2028\u2029]')
-_summary = attrgetter(*_SUMMARY)
+_summary = attrgetter(*SUMMARY)
 _ray = attrgetter("ray", "residual_s", "used_weight", "distance_km", "azimuth_deg")
-_hypodd_sizes = attrgetter("depth_km", "magnitude", "horizontal_error_km", "depth_error_km", "rms_s")
 
 
 def write_event_csv(events: Iterable[Event]) -> Iterator[str]:
     """One row an event, under the names that the JSON has. What is not known is left empty."""
-    yield ",".join(("event_id", "time", *_SUMMARY)) + "\n"
+    yield ",".join(("event_id", "time", *SUMMARY)) + "\n"
     for event in events:
         yield _row((event.id, format_time(event.time_ns), *_summary(event)))
 
@@ -86,7 +90,7 @@ def write_geojson(events: Iterable[Event]) -> Iterator[str]:
     for event in events:
         point = {"type": "Point", "coordinates": [event.longitude, event.latitude]}
         properties: Record = {"id": event.id, "time": format_time(event.time_ns)}
-        properties.update(zip(_SUMMARY[2:], _summary(event)[2:], strict=True))
+        properties.update(zip(SUMMARY[2:], _summary(event)[2:], strict=True))
         geometry = None if event.latitude is None else point
         feature = {"type": "Feature", "id": event.id, "geometry": geometry, "properties": properties}
         yield separator + json.dumps(feature, allow_nan=False)
@@ -95,14 +99,21 @@ def write_geojson(events: Iterable[Event]) -> Iterator[str]:
 
 
 def write_fdsn_text(events: Iterable[Event], agency: str) -> Iterator[str]:
-    """The columns of fdsnws-event 1.2. The format has no quoting, so bars and line ends become blanks."""
+    """The columns of fdsnws-event 1.2. The format has no quoting, so bars and line ends become blanks.
+
+    Its readers take an epicentre for granted, so events without one are left out.
+    """
     yield _FDSN_HEADER
     agency = _FDSN_RESERVED.sub(" ", agency)
+    unplaced = 0
     for event in events:
-        name, author, scale = (
-            _FDSN_RESERVED.sub(" ", text)
-            for text in (event.id, event.author or agency, event.magnitude_type or "")
-        )
+        if event.latitude is None or event.longitude is None:
+            unplaced += 1
+            continue
+        # Ids must stay distinct, and a line that starts with # is a remark.
+        name = id_part(event.id) if _FDSN_RESERVED.search(event.id) or "#" in event.id else event.id
+        credit = event.author or ("imported" if event.imported_from else agency)
+        author, scale = (_FDSN_RESERVED.sub(" ", text) for text in (credit, event.magnitude_type or ""))
         latitude, longitude, depth, magnitude = map(
             _cell, (event.latitude, event.longitude, event.depth_km, event.magnitude)
         )
@@ -110,28 +121,8 @@ def write_fdsn_text(events: Iterable[Event], agency: str) -> Iterator[str]:
             f"{name}|{format_time(event.time_ns)[:-1]}|{latitude}|{longitude}|{depth}|{author}|{agency}|{agency}"
             f"|{name}|{scale}|{magnitude}|{author if magnitude else ''}||{event_type(event)}\n"
         )
-
-
-def write_hypodd(events: Iterable[Event]) -> Iterator[str]:
-    """ph2dt's input. Events are numbered by their place in the export; distant ones are left out."""
-    for number, event in enumerate(events, 1):
-        if event.kind == "distant" or event.latitude is None or event.longitude is None:
-            continue
-        origin_ns = (event.time_ns + 500_000) // 1_000_000 * 1_000_000
-        moment = to_datetime(origin_ns)
-        lines = [
-            f"# {moment:%Y %m %d %H %M %S}.{moment.microsecond // 1000:03d}"
-            f" {event.latitude:9.5f} {event.longitude:10.5f} "
-            + " ".join(f"{size or 0:7.3f}" for size in _hypodd_sizes(event))
-            + f" {number:9d}\n"
-        ]
-        for arrival in event.arrivals:
-            if arrival.used_weight > 0:
-                # Fortran's list-directed input ends a word at a blank, a comma or a slash.
-                code = re.sub(r"[^\w-]", "_", arrival.pick.station.partition(".")[2], flags=re.ASCII)
-                travel_s = (arrival.pick.time_ns - origin_ns) / SECOND_NS
-                lines.append(f"{code:<7} {travel_s:8.3f} {arrival.used_weight:6.3f} {arrival.pick.phase}\n")
-        yield "".join(lines)
+    if unplaced:
+        log.warning("events without an epicentre are left out of FDSN text: %d; CSV holds them", unplaced)
 
 
 def write_json_lines(events: Iterable[Event], picks: bool = True) -> Iterator[str]:

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 from starlette.responses import Response
 
 from seiscore.event import Event
-from seiscore.formats.events.quakeml import event_type
+from seiscore.formats.events.quakeml import event_type, id_text
 from seiscore.formats.events.registry import EVENT_FORMATS, ExportOptions, export_events
 from seiscore.network.geodesy import KM_PER_DEGREE
 from seiscore.serve.fdsn.errors import ROOT
@@ -36,7 +36,7 @@ _PARAMETERS = (
     Parameter("maxdepth", "double", "In km below sea level."),
     Parameter("minmagnitude", "double", "The least magnitude.", "minmag"),
     Parameter("maxmagnitude", "double", "The greatest magnitude.", "maxmag"),
-    Parameter("magnitudetype", "string", "ML, Md or mb.", "magtype"),
+    Parameter("magnitudetype", "string", "Such as ML, Md or mb.", "magtype"),
     Parameter("eventtype", "string", "earthquake, explosion, or 'not existing' for rejected ones; a list."),
     Parameter("includeallorigins", "boolean", "Has no effect: an event has one origin.", default="false"),
     Parameter(
@@ -71,7 +71,7 @@ def _answer(call: Call, query: Query) -> Response | None:
 
 def _events(catalog: Catalog, query: Query) -> Iterator[Event]:
     if (name := query["eventid"]) is not None:
-        return filter(None, [catalog.get(name) or catalog.get(name.rpartition("/")[2])])
+        return filter(None, [catalog.get(name) or catalog.get(id_text(name.rpartition("/")[2]))])
     wanted, limit = _catalog_query(query), query["limit"]
     if (limit is None or limit > MAX_EVENTS) and catalog.count(
         replace(wanted, limit=MAX_EVENTS + 1)
@@ -87,10 +87,13 @@ def _events(catalog: Catalog, query: Query) -> Iterator[Event]:
 
 def _catalog_query(query: Query) -> EventQuery:
     [selection] = query.selections
+    south = query["minlatitude"]
+    if south is None and query["format"] == "text":
+        south = -90.0  # it cannot hold an event without an epicentre, so paging must not count one
     return EventQuery(
         start_ns=selection.start_ns,
         end_ns=selection.end_ns,
-        min_latitude=query["minlatitude"],
+        min_latitude=south,
         max_latitude=query["maxlatitude"],
         min_longitude=query["minlongitude"],
         max_longitude=query["maxlongitude"],

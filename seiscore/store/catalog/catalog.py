@@ -58,7 +58,7 @@ class Catalog:
         """Store an automatic solution, and return it with the id and revision that it got.
 
         A solution of a known earthquake becomes its next revision, whatever id it comes with. None means
-        that nothing was stored: it is not news, or a person has reviewed that event.
+        that nothing was stored: it is not news, or that event was reviewed by a person or imported.
         """
         return self.add_all([event])[0]
 
@@ -79,7 +79,7 @@ class Catalog:
                 )
             review = "confirmed" if event.review == "automatic" else event.review
             saved = replace(event, revision=newest + 1, stage="final", review=review)
-            _insert(connection, saved, event.id, time.time_ns())
+            insert_revision(connection, saved, event.id, time.time_ns())
         return saved
 
     def copy(self, revisions: Iterable[Revision]) -> int:
@@ -90,7 +90,7 @@ class Catalog:
                 event = revision.event
                 known = "SELECT 1 FROM revisions WHERE id = ? AND revision = ?"
                 if not connection.execute(known, (event.id, event.revision)).fetchone():
-                    _insert(connection, event, event.id, revision.stored_ns)
+                    insert_revision(connection, event, event.id, revision.stored_ns)
                     count += 1
         return count
 
@@ -191,7 +191,7 @@ def _add(connection: sqlite3.Connection, event: Event) -> Event | None:
     if known is not None and not _is_news(connection, event, known):
         return None
     stored = replace(event, id=known.id if known else event.id, revision=known.revision + 1 if known else 1)
-    _insert(connection, stored, event.id, time.time_ns())
+    insert_revision(connection, stored, event.id, time.time_ns())
     return stored
 
 
@@ -217,6 +217,8 @@ def _find(connection: sqlite3.Connection, event: Event) -> Event | None:
 def _is_news(connection: sqlite3.Connection, event: Event, known: Event) -> bool:
     if known.review != "automatic" or (event.stage == "preliminary" and known.stage == "final"):
         return False
+    if known.imported_from and not event.imported_from:
+        return False
     (seen,) = connection.execute(
         "SELECT max(revision) FROM revisions WHERE id = ? AND summary = ? AND details = ?",
         (known.id, *encode(event)),
@@ -232,7 +234,10 @@ def _is_news(connection: sqlite3.Connection, event: Event, known: Event) -> bool
     )
 
 
-def _insert(connection: sqlite3.Connection, event: Event, given_id: str, stored_ns: int) -> None:
+def insert_revision(
+    connection: sqlite3.Connection, event: Event, given_id: str, stored_ns: int, uncut: bool = True
+) -> None:
+    """Store a revision as it is. Without `uncut`, its waveforms are cut only if samples of its time come."""
     if not 0 < len(event.id.encode(errors="replace")) <= _LONGEST_ID or not event.id.isprintable():
         raise SeiscoreError(f"event id {event.id[:80]!r}: use 1 to {_LONGEST_ID} bytes of printable text")
     sequence = connection.execute(
@@ -251,6 +256,6 @@ def _insert(connection: sqlite3.Connection, event: Event, given_id: str, stored_
             *(int(event.time_ns), int(first_motion_ns(event)), int(window_of(event)[1])),
             *(None if value is None else float(value) for value in measures),
             *(event.magnitude_type, event.kind, event.stage, event.review, event.cause),
-            event.stage != "withdrawn",
+            uncut and event.stage != "withdrawn",
         ),
     )

@@ -40,7 +40,7 @@ const LINES = [
     (event) =>
       event.magnitude == null
         ? null
-        : `${event.magnitude_type} ` +
+        : `${event.magnitude_type ?? "M"} ` +
           [event.magnitude, event.magnitude_spread].flatMap((one) => fixed(one, 2) ?? []).join(" ± "),
   ],
   [
@@ -53,6 +53,7 @@ const LINES = [
   ["RMS", (event) => withUnit(event.rms_s, 3, " s")],
   ["Picks used", (event) => `${used(event)} of ${event.picks.length}`],
   ["Gap, grade", (event) => listOf(", ", withUnit(event.gap_deg, 0, "°"), event.grade) || null],
+  ["Imported from", (event) => event.imported_from],
 ];
 
 function solutionFacts(event, stored) {

@@ -199,7 +199,7 @@ function revisionsTable(draft) {
   return table(
     [
       ["", (one) => one.revision],
-      ["By", (one) => [one.author ?? "automatic", el(".hint", stamp(one.stored).slice(0, 16))]],
+      ["By", (one) => [one.author ?? (one.imported_from ? "imported" : "automatic"), el(".hint", stamp(one.stored).slice(0, 16))]],
       [
         "Solution",
         (one) => [

@@ -272,7 +272,8 @@ function colouring(events) {
   const words = [...limits.map((limit) => `< ${brief(limit)} km`), "deeper"];
   return {
     keys: words.map((text, index) => [AGES[index][1], text]),
-    of: (event) => AGES[limits.filter((limit) => event.depth_km >= limit).length][1],
+    of: (event) =>
+      event.depth_km == null ? "outline" : AGES[limits.filter((limit) => event.depth_km >= limit).length][1],
   };
 }
 
