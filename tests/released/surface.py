@@ -38,6 +38,7 @@ _PRINTING = {
     "info": "sim.mseed",
     "spectrum": "sim.mseed --select XX.S01",
     "catalog list": "--data data",
+    "catalog import": "sim-truth/picks.csv --data imported",
     "archive list": "--data data",
     "archive list --daily": "--data data",
     "user list": "--data data",

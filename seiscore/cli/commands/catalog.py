@@ -88,7 +88,7 @@ def import_files(files: tuple[Path, ...], data: Path, strict: bool, as_json: boo
         failed = f"; files that could not be read in full: {done.unusable_files:,}" * bool(
             done.unusable_files
         )
-        click.echo(f"Events of {done.files:,} file{'s' * (done.files > 1)}: {', '.join(told)}{failed}")
+        log.info("events of %d file%s: %s%s", done.files, "s" * (done.files > 1), ", ".join(told), failed)
     if strict and done.unusable_events + done.unusable_files:
         raise SeiscoreError("not all could be read; mend what the warnings name, and import again")
 

@@ -21,7 +21,7 @@ from seiscore.formats.events.event_file import EventFile, Read, UnknownFormatErr
 from seiscore.formats.events.quakeml import CHANNEL_ID, METHOD_ID, NO_EPICENTRE, id_text
 from seiscore.network.geodesy import KM_PER_DEGREE
 from seiscore.tables.text import open_bytes
-from seiscore.times import parse_time
+from seiscore.times import SECOND_NS, parse_time
 from seiscore.xml_tree import stream_records
 
 _NAMESPACES = re.compile(r"\{[^}]*(?:quakeml\.org/xmlns|/seiscomp3?-schema)[^}]*\}")
@@ -30,6 +30,7 @@ _POLARITIES: dict[str, Polarity] = {"positive": "U", "negative": "D", "up": "U",
 _NOTHING = Element("nothing")
 _CREDITS = ("agencyID", "author")
 _DEEPEST_KM = 800
+_FASTEST_KM_S = 15  # along the surface, P averages 13.5 km/s out to the core's shadow
 _STANDARD_ERRORS_IN_90 = 1.645
 
 
@@ -131,7 +132,7 @@ class _Reader:
         timely = [one for one in arrivals if abs(one.pick.time_ns - time_ns) <= conventions.FARTHEST_PICK_NS]
         if untimely := len(arrivals) - len(timely):
             self._file.left_out["picks over 12 hours from their origin"] += untimely
-        arrivals = timely
+        arrivals = timely if origin is _NOTHING or is_ours else _with_possible_distances(timely, time_ns)
         judged = size if origin is _NOTHING else origin
         mode, status = _text(judged, "evaluationMode"), _text(judged, "evaluationStatus")
         if not mode and 2 * sum(arrival.pick.manual for arrival in arrivals) > len(arrivals):
@@ -238,6 +239,20 @@ class _Reader:
         )
         residual_s, azimuth_deg = _number(arrival, "timeResidual"), _number(arrival, "azimuth")
         return [Arrival(onset, residual_s, distance_km, azimuth_deg, weight, named[1])]
+
+
+def _with_possible_distances(arrivals: list[Arrival], origin_ns: int) -> list[Arrival]:
+    """Some writers put km where degrees belong. If most waves would be too fast, no distance is kept."""
+    too_fast = [
+        one.distance_km > _FASTEST_KM_S * ((one.pick.time_ns - origin_ns) / SECOND_NS + 1)
+        for one in arrivals
+        if one.distance_km is not None
+    ]
+    return (
+        [replace(one, distance_km=None) for one in arrivals]
+        if 2 * sum(too_fast) > len(too_fast)
+        else arrivals
+    )
 
 
 def _refers_outside(event: Element) -> bool:

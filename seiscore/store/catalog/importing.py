@@ -155,6 +155,8 @@ class FileImport:
             return 1 + alike + shares_id / 10 - abs(known.time_ns - event.time_ns) / DAY_NS
         if shares_id and (row.given_id == self._given_id(event) or _are_halves(event, known)):
             return 0.5
+        if shares_id and event.latitude is None and event.arrivals and _adds_nothing(event, known):
+            return 0.5
         # A review may have moved it anywhere, but it keeps the id that it got from this origin time.
         return 0.4 * (row.id == _first_id(event) and not row.given_id.startswith(_IMPORT))
 

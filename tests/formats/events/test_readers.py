@@ -121,6 +121,13 @@ def test_an_event_type_is_kept(word, state, tmp_path):
     assert (event.review, event.cause, event.comment) == state
 
 
+@pytest.mark.parametrize(("degrees", "km"), [(0.05, pytest.approx(5.56, abs=0.01)), (5.56, None)])
+def test_a_distance_that_no_wave_could_cover_is_dropped(degrees, km, tmp_path):
+    text = quakeml(EVENT.replace("</arrival>", f"<distance>{degrees}</distance></arrival>"))
+    [event], _ = read_text(tmp_path, text)
+    assert (event.arrivals[0].distance_km, event.kind) == (km, "local")
+
+
 def test_nordic_keeps_its_flags_and_a_polarity(tmp_path):
     [event, _], errors = read_text(tmp_path, made_up.NORDIC * 2)
     assert (event.depth_fixed, event.cause, event.review, event.author) == (True, "blast", "confirmed", "TES")
