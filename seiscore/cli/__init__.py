@@ -20,6 +20,7 @@ COMMANDS = {
     "locate": "Locate earthquakes from a table of picks.",
     "convert": "Write waveforms in another format or at a lower rate.",
     "info": "List the channels and unbroken segments in waveforms.",
+    "inventory": "Show, check, merge and convert station files.",
     "simulate": "Make waveforms of a network, with the truth beside them.",
     "spectrum": "Compute the spectrum of a time window or a phase.",
     "init": "Make a folder with a hub configuration that works at once.",

@@ -36,6 +36,7 @@ _PRINTING = {
     "locate": "sim-truth/picks.csv --stations sim-truth/stations.csv",
     "pick": "sim.mseed",
     "info": "sim.mseed",
+    "inventory": "sim-truth/stations.xml",
     "spectrum": "sim.mseed --select XX.S01",
     "catalog list": "--data data",
     "archive list": "--data data",

@@ -1,10 +1,12 @@
-"""A velocity model as a table."""
+"""Velocity models: our table, and those of other programs."""
 
 from pathlib import Path
 
 from seiscore.errors import SeiscoreError
+from seiscore.formats.stations import MAX_STATION_FILE_BYTES
+from seiscore.formats.stations.registry import ANY_LINE, SEISAN, Format, detect
 from seiscore.network.model import MAX_LAYERS, VelocityModel, speed_fault
-from seiscore.tables import Field, read_table, write_table
+from seiscore.tables import Field, read_bytes, read_table, write_table
 
 _SPEED_UNITS = (("km/s", 1.0), ("km/sec", 1.0), ("m/s", 1e-3))
 _FIELDS = (
@@ -21,9 +23,42 @@ _FIELDS = (
 )
 
 
+_NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)"
+MODEL_FORMATS = (
+    Format(
+        "NonLinLoc", rf"{ANY_LINE}[ \t]*+LAYER(?:[ \t]++{_NUMBER}){{3}}", "programs.nonlinloc:parse_model"
+    ),
+    Format(SEISAN.name, SEISAN.mark, "programs.seisan:parse_model"),
+    Format(
+        "hypoDD",
+        rf"(?=\s*+(?:\*|hypoDD_2|\S++ *+\n)){ANY_LINE}[ \t]*+\d++(?:[ \t,]++{_NUMBER}){{9}}",
+        "programs.hypodd:parse_model",
+    ),
+    Format(
+        "VELEST",
+        rf"(?:.*+\n)?[ \t]*+\d++(?:[ \t]++[^-+.\d\s].*+)?[ \t]*+\n[ \t]*+\d++\.\d*+[ \t]++{_NUMBER}",
+        "programs.velest:parse_model",
+    ),
+    Format(
+        "Hypoinverse",
+        r".*+\n[ \t]*+(?:[1-9]\.\d*+|0?\.0*+[1-9]\d*+)[ \t]++(?:0++\.?0*+|\.0++)[ \t]*+\n",
+        "programs.hypoinverse:parse_model",
+    ),
+    Format("CSV or a workbook", "", "model:parse_model_table"),
+)
+"""In the order in which they are tried."""
+
+
 def read_model(path: Path | str) -> VelocityModel:
+    """Read a model in any of `MODEL_FORMATS`, told apart by content."""
+    data = read_bytes(path, MAX_STATION_FILE_BYTES)
+    model: VelocityModel = detect(data, MODEL_FORMATS).load()(data, str(path))
+    return model
+
+
+def parse_model_table(data: bytes, path: str) -> VelocityModel:
     """Read a table `depth_km,vp,vs`, each row the top of a layer."""
-    table = read_table(path, _FIELDS)
+    table = read_table(path, _FIELDS, data=data)
     layers: dict[float, tuple[float, float]] = {}
     for row, (top, vp, given_vs, ratio) in enumerate(table.rows("depth_km", "vp", "vs", "vp_vs")):
         if given_vs is None and ratio is None:

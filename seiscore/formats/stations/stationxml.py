@@ -6,6 +6,7 @@ from the file itself, which each station and channel remembers as its `xml_path`
 
 import time
 from collections import Counter
+from collections.abc import Iterable
 from typing import Literal
 from xml.etree.ElementTree import Element, indent, tostring
 
@@ -152,13 +153,9 @@ def to_stationxml(inventory: Inventory, level: Level = "response") -> bytes:
     add(root, "Source", first.document.root.findtext("Source") if first else "seiscore")
     add(root, "Module", f"seiscore {__version__}")
     add(root, "Created", format_time(time.time_ns(), 0))
-    networks: dict[tuple[str, ElementPath | None], list[Station]] = {}
-    for station in inventory.stations:
-        networks.setdefault((station.network, station.xml_path and station.xml_path.parent()), []).append(
-            station
-        )
-    for (code, xml_path), stations in networks.items():
-        network = _start("Network", code, xml_path, without="Station")
+    for stations in _by_network(inventory):
+        xml_path = next((station.xml_path.parent() for station in stations if station.xml_path), None)
+        network = _start("Network", stations[0].network, xml_path, without="Station")
         if level != "network":
             network.extend(_station_element(station, level) for station in stations)
         root.append(_in_order(network))
@@ -167,6 +164,17 @@ def to_stationxml(inventory: Inventory, level: Level = "response") -> bytes:
     indent(root)
     document: bytes = tostring(root, encoding="UTF-8", xml_declaration=True)
     return document + b"\n"
+
+
+def _by_network(inventory: Inventory) -> Iterable[list[Station]]:
+    """One file's networks stay as it has them. Those of several files are joined by code and start."""
+    is_merged = len({station.xml_path and station.xml_path.document for station in inventory.stations}) > 1
+    networks: dict[tuple[str, object], list[Station]] = {}
+    for station in inventory.stations:
+        parent = station.xml_path and station.xml_path.parent()
+        epoch = parent and (_date(parent.element(), "startDate") if is_merged else parent)
+        networks.setdefault((station.network, epoch), []).append(station)
+    return networks.values()
 
 
 def _upgrade(root: Element) -> None:

@@ -1,0 +1,1 @@
+"""The station files and velocity models of other programs, which ObsPy does not read."""
