@@ -142,7 +142,7 @@ def _in_order(entries: Iterable[_Entry[_Epoch]], detail: Sequence[int]) -> list[
 def _merge_station(entries: list[_Entry[Station]], conflicts: list[str]) -> list[Station]:
     if len(entries) == 1:
         return [entries[0].epoch]
-    detail = [sum(1 + _detail(one) for one in entry.epoch.channels) for entry in entries]
+    detail = [max((1 + _detail(one) for one in entry.epoch.channels), default=0) for entry in entries]
     entries = _in_order(entries, detail)
     # Latitude 0 with longitude 0 is what programs write for want of coordinates.
     is_placed = [one.epoch.is_placed and bool(one.epoch.latitude or one.epoch.longitude) for one in entries]

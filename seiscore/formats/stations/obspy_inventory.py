@@ -77,6 +77,8 @@ def parse_seiscomp(data: bytes, name: str) -> Inventory:
             station[:] = [child for child in station if child.tag != "elevation"]
             _default(station, latitude=0, longitude=0, elevation=_UNKNOWN_M)
         _default(station, elevation=0)
+    for digital in (*known.iter("responseFIR"), *known.iter("responseIIR")):
+        _default(digital, gain=1)
     sensors = {sensor.get("publicID"): sensor for sensor in known.iter("sensor")}
     for stream in known.iter("stream"):
         _default(stream, sampleRateNumerator=0, sampleRateDenominator=1)
@@ -104,7 +106,7 @@ def _read(data: bytes, name: str, obspy_format: str, format_name: str) -> Invent
             obspy_format = "SC3ML"  # its name before ObsPy 1.5
         theirs = obspy.read_inventory(io.BytesIO(data), format=obspy_format)
         for station in (station for network in theirs for station in network):
-            _tidy(station, has_stated_rates=obspy_format != "RESP")
+            _tidy(station, obspy_format)
         theirs.write(document := io.BytesIO(), format="STATIONXML")
     said = [" ".join(str(warning.message).split()) for warning in caught]
     failed = [re.match(r"Failed to calculate response for (\S+) .*because: (.*)", line) for line in said]
@@ -116,21 +118,26 @@ def _read(data: bytes, name: str, obspy_format: str, format_name: str) -> Invent
     return Inventory(map(_without_blanks, parse_stationxml(document.getvalue(), name).stations))
 
 
-def _tidy(station: Any, has_stated_rates: bool) -> None:
+def _tidy(station: Any, obspy_format: str) -> None:
     """Make one of ObsPy's stations fit to be written as valid StationXML."""
     station.creation_date = None  # the time of reading, or of the volume's making
     station.site.name = station.site.name or ""
     for channel in station:
         channel.extra = {}
+        if channel.sample_rate_ratio_number_samples == 0:  # ObsPy then takes the clock's drift for the rate
+            channel.sample_rate = None
+            channel.sample_rate_ratio_number_samples = channel.sample_rate_ratio_number_seconds = None
         if channel.location_code.strip("? ") == "":
             channel.location_code = ""
         response = channel.response
         if response is None:
             continue
-        if not has_stated_rates:  # ObsPy rounds it to whole hertz
-            for stage in response.response_stages:
-                if stage.decimation_input_sample_rate and stage.decimation_factor:
-                    channel.sample_rate = stage.decimation_input_sample_rate / stage.decimation_factor
+        for stage in response.response_stages:
+            rate_hz, factor = stage.decimation_input_sample_rate, stage.decimation_factor
+            if obspy_format == "RESP" and rate_hz and factor:  # ObsPy rounds it to whole hertz
+                channel.sample_rate = rate_hz / factor
+            if obspy_format.startswith("SC") and not stage.stage_gain:  # it has 0 for one that is not given
+                stage.stage_gain = None
         overall = response.instrument_sensitivity
         if overall is not None and overall.value is None:
             overall = response.instrument_sensitivity = None

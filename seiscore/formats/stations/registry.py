@@ -76,7 +76,8 @@ FORMATS = (
     ),
     Format(
         "hypoDD",
-        rf"{_FIRST_LINE}[ \t]*+[\w.-]++(?:[ \t]++[-+]?\d++\.\d*+){{2}}(?:[ \t]++[-+.\d]++)?[ \t]*+\n",
+        rf"{_FIRST_LINE}[ \t]*+(?!-?\d*+\.\d)[\w.-]++"
+        r"(?:[ \t]++[-+]?\d++\.\d*+){2}(?:[ \t]++[-+.\d]++)?[ \t]*+\n",
         "programs.hypodd:parse_stations",
     ),
     TABLE,

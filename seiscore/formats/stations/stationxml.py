@@ -178,12 +178,17 @@ def _by_network(inventory: Inventory) -> Iterable[list[Station]]:
 
 
 def _upgrade(root: Element) -> None:
-    """Rewrite what version 1.0 allowed and later ones do not."""
+    """Rewrite what version 1.0 or a lenient reader allowed, and the schema does not."""
     for term in (*root.iter("Numerator"), *root.iter("Denominator")):
         term.attrib.pop("unit", None)
     for stage in root.iter("Stage"):
         if stage.find("Polynomial") is not None:
             stage[:] = [child for child in stage if child.tag not in ("Decimation", "StageGain")]
+        elif (gain := stage.find("StageGain")) is not None and not gain.findtext("Value"):
+            frequency = gain.findtext("Frequency") or 0
+            gain.clear()
+            add(gain, "Value", 1)
+            add(gain, "Frequency", frequency)
     for operator in root.iter("Operator"):
         if len(agencies := operator.findall("Agency")) > 1:
             agencies[0].text = "; ".join(agency.text or "" for agency in agencies)

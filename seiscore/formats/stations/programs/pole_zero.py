@@ -171,8 +171,8 @@ def _station(block: _Block, name: str) -> Station:
         elevation_m=sensor_m if is_placed else None,
         sensor=header.get("INSTTYPE", ""),
     )
-    dates = {"start_ns": channel.start_ns, "end_ns": channel.end_ns}
-    return replace(station, network=network, site=header.get("DESCRIPTION", ""), channels=(channel,), **dates)
+    station = replace(station, network=network, site=header.get("DESCRIPTION", ""), channels=(channel,))
+    return replace(station, start_ns=channel.start_ns, end_ns=channel.end_ns)
 
 
 def _dip(code: str, seed_deg: float | None, stated_deg: float | None, is_sac: bool) -> float | None:

@@ -3,7 +3,7 @@
 import re
 
 from seiscore.errors import SeiscoreError
-from seiscore.formats.stations.programs.layers import model_of
+from seiscore.formats.stations.programs.layers import Layers, model_of
 from seiscore.formats.stations.programs.lines import (
     fortran_number,
     leading_numbers,
@@ -77,7 +77,7 @@ def parse_model(data: bytes, name: str) -> VelocityModel:
     rows = [(place, leading_numbers(line)) for place, line in lines_of(data, name) if line]
     has_title = len(rows) > 1 and len(rows[1][1]) == 1
     rows = rows[has_title:]
-    phases = []
+    phases: list[Layers] = []
     while rows and len(rows[0][1]) == 1 and len(phases) < 2:
         place, count = rows[0][0], max(int(rows[0][1][0]), 0)
         layers = [(values[1], values[0]) for _, values in rows[1 : 1 + count] if len(values) > 1]
