@@ -54,7 +54,7 @@ def command(files: tuple[Path, ...], output: Path | None, as_json: bool) -> None
         unplaced = some_of(station.id.lstrip(".") for station in inventory.unplaced)
         if not inventory.stations:
             raise SeiscoreError(
-                f"StationXML needs coordinates, and {unplaced} has none; add a file with them"
+                f"StationXML needs coordinates, and there are none for {unplaced}; add a file with them"
             )
         if unplaced:
             log.warning("left out of %s for want of coordinates: %s", output, unplaced)

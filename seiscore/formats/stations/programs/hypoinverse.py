@@ -46,8 +46,8 @@ def parse_stations(data: bytes, name: str) -> Inventory:
         elevation_m = fortran_number(height)
         station = station_at(
             f"{network.strip(' -')}.{code.strip()}",
-            degrees(float(north), fortran_number(north_minutes, decimals), ns.upper() == "S"),
-            degrees(float(east), fortran_number(east_minutes, decimals), ew.upper() != "E"),
+            degrees(fortran_number(north), fortran_number(north_minutes, decimals), ns.upper() == "S"),
+            degrees(fortran_number(east), fortran_number(east_minutes, decimals), ew.upper() != "E"),
             -abs(elevation_m) if line[85] == "-" else elevation_m,
         )
         if match.re is _CHANNEL_LINE and re.search("[1-9]", line[49:54]):

@@ -58,7 +58,7 @@ def thin_layers(name: str, slabs: Sequence[Slab]) -> list[Layers]:
     """The layers of each phase. A gradient becomes steps that a vertical ray crosses in the same time."""
     if len(slabs) > MAX_LAYERS:
         raise SeiscoreError(f"{name}: {len(slabs)} layers; a model needs 1 to {MAX_LAYERS}")
-    if not all(0 < speed < 100 for _, _, upper, lower in slabs for speed in (*upper, *lower) if speed):
+    if not all(1e-3 < speed < 100 for _, _, upper, lower in slabs for speed in (*upper, *lower) if speed):
         raise SeiscoreError(f"{name}: a speed or a gradient in it cannot be true; give km/s and km/s per km")
     changes = [
         max((abs(math.log(b / a)) for a, b in zip(upper, lower, strict=True) if a and b), default=0.0)
