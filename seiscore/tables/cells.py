@@ -15,6 +15,14 @@ Kind = Literal["text", "number", "integer", "latitude", "longitude", "time"]
 SECONDS = (("s", 1.0), ("sec", 1.0), ("seconds", 1.0), ("ms", 1e-3), ("msec", 1e-3))
 """The units of a short duration."""
 
+LENGTHS = (
+    *((unit, 1.0) for unit in ("m", "metres", "meters", "metros", "米", "м")),
+    *((unit, 1.0) for unit in ("masl", "mamsl", "msnm", "mslm", "müM", "müNN")),  # above the sea
+    *((unit, 1e3) for unit in ("km", "kmasl", "км")),
+    *((unit, 0.3048) for unit in ("ft", "feet")),
+)
+"""The units of a height or a distance, with their sizes in metres."""
+
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _COULD_BE_THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _ANGLE = (
@@ -36,6 +44,14 @@ class Field:
     units: tuple[tuple[str, float], ...] = ()
     """What may follow an alias in the title, with the factor that converts it: `(("km", 1000.0),)`."""
     limits: tuple[float, float] = (-math.inf, math.inf)
+    fallbacks: tuple[str, ...] = ()
+    """Titles that count only where no column has the name or an alias; of several, the first listed."""
+    preferred: tuple[str, ...] = ()
+    """Titles that count even beside the name, as `pick_time` does beside `time`."""
+    no_value: float | None = None
+    """A number that stands for a missing value, even in a required column."""
+    expected: bool | None = None
+    """Whether to report unknown columns if this one is absent. By default, if it has units."""
 
 
 def clean_text(cell: str) -> str:
@@ -60,6 +76,11 @@ def plain_numbers(cells: Sequence[str]) -> list[float] | None:
     except ValueError:
         return None
     return numbers if math.isfinite(sum(numbers)) and "_" not in "".join(cells) else None
+
+
+def is_number(cell: str, number: float) -> bool:
+    """Whether a cell spells this number, with either decimal mark."""
+    return plain_numbers([cell.replace("−", "-").replace(",", ".")]) == [number]
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:

@@ -29,6 +29,15 @@ def plain_times(cells: Sequence[str]) -> list[int] | None:
     return times_ns
 
 
+def with_dates(days: Sequence[str], clocks: Sequence[str]) -> list[str]:
+    """A column of dates joined to one of times. A blank among the times stays one, and is not midnight."""
+    has_clocks = any(map(str.strip, clocks))
+    return [
+        clock if len(clock) >= 19 or (has_clocks and not clock.strip()) else f"{day.strip()} {clock.strip()}"
+        for day, clock in zip(days, clocks, strict=True)
+    ]
+
+
 def could_be_packed_hours(cells: Sequence[str]) -> bool:
     """Whether a column is all like 2024013112, which would pass for Unix seconds of the 2030s."""
     return len(cells) > 1 and all(re.fullmatch(_PACKED_HOUR, cell.strip()) for cell in cells)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,9 +13,11 @@ from typing import Any
 from seiscore.errors import SeiscoreError
 from seiscore.tables import cells, dates
 from seiscore.tables.cells import Field, Kind
-from seiscore.tables.header import Header, Source, find_header, split_rows
-from seiscore.tables.text import open_bytes, read_bytes, text_lines
+from seiscore.tables.header import Header, Layouts, Source, find_header, split_rows
+from seiscore.tables.text import WORKBOOK_STARTS, open_bytes, read_bytes, text_lines
 from seiscore.tables.units_row import read_units_rows
+
+log = logging.getLogger(__name__)
 
 MAX_ROWS = 2_000_000
 """Of a table that is read whole."""
@@ -31,7 +34,8 @@ class Table:
     columns: dict[str, list[Any]]
     """By field name, for the columns that the file has. An empty cell is None."""
     lines: list[int]
-    """Each row's line in the file."""
+    """Each row's line in the file, or its row in the sheet."""
+    header: Header
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -44,6 +48,14 @@ class Table:
         """These columns' values, row by row."""
         return zip(*(self[name] for name in names), strict=True)
 
+    def source(self, name: str) -> Source | None:
+        """Where a field's cells are, if the file has them."""
+        return next((source for source in self.header.sources if source.field.name == name), None)
+
+    def title(self, name: str) -> str:
+        """What the file calls a field; empty if it does not have it."""
+        return self.header.titles[source.index] if (source := self.source(name)) else ""
+
     def error(self, row: int, message: str) -> SeiscoreError:
         """An error that names the file and the line of a row."""
         return SeiscoreError(f"{self.name}, line {self.lines[row]}: {message}")
@@ -55,17 +67,23 @@ def read_table(
     others: Kind | None = None,
     data: bytes | None = None,
     max_rows: int = MAX_ROWS,
+    layouts: Layouts = (),
 ) -> Table:
-    """Read a whole table.
+    """Read a whole table, from text or from a workbook.
 
     Columns that no field names are ignored, or else read as `others` under their own titles.
     `data` is the file's content, if that has been read already.
     """
     name = str(path)
     content = read_bytes(path) if data is None else data
-    pieces = _pieces(lambda: text_lines(io.BytesIO(content), name), name, fields, others)
-    table = Table(name, {}, [])
-    for piece in pieces:
+    if content.startswith(WORKBOOK_STARTS):
+        from seiscore.tables.workbook import sheet_as_csv
+
+        name, content = sheet_as_csv(content, name, fields, others, layouts)
+    pieces = _pieces(lambda: text_lines(io.BytesIO(content), name), name, fields, others, layouts)
+    first = next(pieces)
+    table = Table(name, {}, [], first.header)
+    for piece in chain([first], pieces):
         table.lines.extend(piece.lines)
         for title, values in piece.columns.items():
             table.columns.setdefault(title, []).extend(values)
@@ -81,14 +99,30 @@ def stream_table(path: Path | str, fields: Sequence[Field], others: Kind | None 
         with open_bytes(Path(path)) as file:
             yield from text_lines(file, str(path))
 
-    return _pieces(lines, str(path), fields, others)
+    if is_workbook(Path(path)):
+        return iter([read_table(path, fields, others)])
+    return _pieces(lines, str(path), fields, others, ())
+
+
+def is_workbook(path: Path) -> bool:
+    """Whether a file starts as a workbook does. A pipe is not looked into, since that would use it up."""
+    if not path.is_file():
+        return False
+    with open_bytes(path) as file:
+        return file.read(4) in WORKBOOK_STARTS
 
 
 def _pieces(
-    open_lines: Callable[[], Iterator[str]], name: str, fields: Sequence[Field], others: Kind | None
+    open_lines: Callable[[], Iterator[str]],
+    name: str,
+    fields: Sequence[Field],
+    others: Kind | None,
+    layouts: Layouts,
 ) -> Iterator[Table]:
     lines = open_lines()
-    header, lines = read_units_rows(lines, name, find_header(lines, name, fields, others))
+    header, lines = read_units_rows(lines, name, find_header(lines, name, fields, others, layouts))
+    for doubt in header.doubts:
+        log.warning("%s", doubt)
     converter = _Converter(name, header, open_lines)
     for rows, numbers in _rows(lines, name, header):
         yield converter.convert(rows, numbers)
@@ -152,14 +186,11 @@ class _Converter:
         if not self._mark_is_known and any("," in "".join(column) for column in numeric):
             self._mark = cells.decimal_mark(chain(*numeric), self._header.delimiter)
             self._mark_is_known = self._mark is not None
-        table = Table(self._name, {}, lines)
+        table = Table(self._name, {}, lines, self._header)
         for source in sources:
             column = columns[source.index]
             if source.date_index is not None:
-                pairs = zip(columns[source.date_index], column, strict=True)
-                column = [
-                    f"{day.strip()} {clock.strip()}" if len(clock) < 19 else clock for day, clock in pairs
-                ]
+                column = dates.with_dates(columns[source.date_index], column)
             table.columns[source.field.name] = self._column(source, column, table)
         return table
 
@@ -175,6 +206,8 @@ class _Converter:
             values = dates.plain_times(column)
         elif field.kind not in ("text", "integer") and self._mark == ".":
             values = cells.plain_numbers(column)
+            if values and field.no_value is not None:
+                values = [None if value == field.no_value else value for value in values]
         if values is None:
             known = {}
             for cell in dict.fromkeys(column):
@@ -201,6 +234,8 @@ class _Converter:
         if not text:
             if field.required:
                 raise SeiscoreError("is missing; fill it in or remove the row")
+            return None
+        if field.no_value is not None and cells.is_number(text, field.no_value):
             return None
         if field.kind == "text":
             return text

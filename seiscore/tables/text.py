@@ -25,7 +25,7 @@ _MARKS = (  # UTF-32's mark starts like UTF-16's, so it comes first
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @contextmanager
@@ -88,7 +88,7 @@ def _encoding(file: BinaryIO, name: str, warn: bool = True) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    if head.startswith(_WORKBOOKS):
+    if head.startswith(WORKBOOK_STARTS):
         raise SeiscoreError(f"{name}: this is a workbook or a zip archive; save the sheet as CSV")
     if b"\0" in head:
         for encoding in ("utf-16-le", "utf-16-be"):

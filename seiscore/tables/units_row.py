@@ -46,11 +46,12 @@ def _with_units(header: Header, cells: list[str], place: str) -> list[Source] | 
     sources = []
     for source in header.sources:
         factor, title = factors.get(source) or source.factor, header.titles[source.index]
-        if factor != source.factor and _has_unit(source, title):
+        is_stated = bool(letters_of(units.get(source, "")))
+        if factor != source.factor and source.has_unit:
             raise SeiscoreError(
                 f"{place}: column {title!r} cannot be in {units[source]!r}; correct one of them"
             )
-        sources.append(replace(source, factor=factor))
+        sources.append(replace(source, factor=factor, has_unit=source.has_unit or is_stated))
     return sources
 
 
@@ -62,9 +63,3 @@ def _factor(source: Source, unit: str) -> float | None:
     if field.kind == "time":
         return 1.0 if re.fullmatch(_TIME_LAYOUT, letters) else None
     return None if (known and letters) or re.match(_VALUE, unit) else source.factor
-
-
-def _has_unit(source: Source, title: str) -> bool:
-    field = source.field
-    bare = field.aliases if "_" in field.name else (*field.aliases, field.name)
-    return letters_of(title) not in map(letters_of, bare)

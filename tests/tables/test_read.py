@@ -111,6 +111,7 @@ def test_a_later_row_settles_the_order_of_day_and_month():
     [
         ("time\n01/02/2024 10:00\n", TIME, "line 2: time the order of day and month"),
         ("time\n2024013112\n2024013113\n", TIME, "line 2: time '2024013112' is ambiguous"),
+        ("date,time\n2024-01-31,12:00\n2024-01-31,\n", TIME, "line 3: time is missing"),
         ("time\n20:25.2\n", TIME, "has no date"),
         ("time\n2024-02-30T00:00:00\n", TIME, "line 2: time '2024-02-30T00:00:00' is not a time"),
         ("station\tlat\tlon\telev\nA\t1\t2\t1,381\n", FIELDS, "could be 1381 or 1.381"),
@@ -146,9 +147,22 @@ def test_an_optional_column_that_is_misspelt_or_in_an_unknown_unit_gets_a_warnin
     assert "did you mean 'elevation_m'" in caplog.text
 
 
-def test_other_columns_are_ignored_in_silence(caplog):
-    assert len(read("sta,lat,lon,lat_error,elevator,note\nA,1,2,3,4,5\n")) == 1
+def test_other_columns_are_ignored_in_silence_only_if_none_is_missing(caplog):
+    assert len(read("sta,lat,lon,elev,lat_error,elevator,note\nA,1,2,3,4,5,6\n")) == 1
+    assert len(read("sta,lat,lon\nA,1,2\n")) == 1
     assert not caplog.text
+    read("sta,lat,lon,korkeus\nA,1,2,3\n")
+    assert "no column for elevation_m, and 'korkeus' is not known" in caplog.text
+    with pytest.raises(SeiscoreError, match="no column for latitude, and 'leveys' is not known"):
+        read("sta,leveys,lon\nA,1,2\n")
+
+
+@pytest.mark.parametrize(
+    ("titles", "taken"), [("name,id", "2"), ("id,sta", "2"), ("station,sta", "1"), ("station,best", "2")]
+)
+def test_of_several_columns_for_a_field_the_surest_is_read(titles, taken):
+    field = Field("station", aliases=("sta",), fallbacks=("id", "name"), preferred=("best",))
+    assert read(f"{titles}\n1,2\n", [field])["station"] == [taken]
 
 
 @given(st.text(alphabet='01259.,;"\n\t -e°N#', max_size=40))

@@ -15,9 +15,8 @@ def _delay(phase: str) -> Field:
 
 def read_delays(path: Path | str) -> Delays:
     """Read a table `network,station,p_delay_s,s_delay_s`. An empty cell is no delay."""
-    table = read_table(path, (NETWORK, STATION, _delay("p"), _delay("s")))
-    if len(table) and not {"p_delay_s", "s_delay_s"} & table.columns.keys():
-        raise table.error(0, "no delays; the header needs network,station,p_delay_s,s_delay_s")
+    layouts = (("p_delay_s", "s_delay_s"), ("p_delay_s",), ("s_delay_s",))
+    table = read_table(path, (NETWORK, STATION, _delay("p"), _delay("s")), layouts=layouts)
     delays: Delays = {}
     for row, (station, p, s) in enumerate(
         zip(station_ids(table), table["p_delay_s"], table["s_delay_s"], strict=True)

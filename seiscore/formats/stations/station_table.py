@@ -1,6 +1,6 @@
 """Stations as a table: CSV, and the FDSN text format, which is a table with `|` between its cells."""
 
-import logging
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -8,47 +8,46 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal
 
-from seiscore.formats.stations.codes import CHANNEL, LOCATION, NETWORK, STATION, location_code, station_ids
+from seiscore.errors import SeiscoreError
+from seiscore.formats.stations.codes import (
+    CHANNEL,
+    LOCATION,
+    NETWORK,
+    STATION,
+    Codes,
+    location_code,
+    station_codes,
+)
+from seiscore.formats.stations.places import PLACE_FIELDS, PLACE_LAYOUTS, read_places
 from seiscore.network.description import describe_epoch
 from seiscore.network.inventory import Inventory
 from seiscore.network.response import Response
 from seiscore.network.stations import MAX_EPOCHS, Channel, Station, epoch_span
 from seiscore.network.units import si_unit
 from seiscore.tables import Field, Table, read_table, write_table
+from seiscore.tables.cells import plain_numbers, plain_spelling
 from seiscore.times import EARLIEST_NS, LATEST_NS, format_time
 
-log = logging.getLogger(__name__)
-
-_LENGTHS = (
-    ("m", 1.0),
-    ("masl", 1.0),
-    ("metres", 1.0),
-    ("meters", 1.0),
-    ("km", 1e3),
-    ("ft", 0.3048),
-    ("feet", 0.3048),
-)
-_HEIGHTS = ("elevation", "elev", "ele", "altitude", "alt", "height", "stel", "高程", "海拔")
 _FIELDS = (
     NETWORK,
     STATION,
-    Field("latitude", "latitude", ("lat", "stla", "纬度")),
-    Field("longitude", "longitude", ("lon", "long", "lng", "stlo", "经度")),
-    Field("elevation_m", "number", _HEIGHTS, required=False, units=_LENGTHS, limits=(-13000, 9000)),
-    Field("unit", "integer", ("unit_id", "unit_number", "unit_no"), required=False, limits=(0, 65535)),
+    *PLACE_FIELDS,
+    Field("unit", aliases=("unit_id", "unit_number", "unit_no"), required=False),
     Field(
         "sensitivity",
         "number",
         ("scale",),
         required=False,
         units=(("counts/m/s", 1.0), ("counts per m/s", 1.0)),
+        expected=False,
     ),
     Field("start_time", "time", ("start", "start_date"), required=False),
     Field("end_time", "time", ("end", "end_date"), required=False),
     Field("site_name", aliases=("site",), required=False),
     LOCATION,
     CHANNEL,
-    Field("depth_m", "number", ("depth",), required=False, units=_LENGTHS),
+    Field("component", required=False, fallbacks=("components",)),
+    Field("response", required=False),
     Field("azimuth", "number", required=False),
     Field("dip", "number", required=False, limits=(-90, 90)),
     Field("sample_rate", "number", required=False),
@@ -56,6 +55,8 @@ _FIELDS = (
     Field("scale_frequency", "number", ("scale_freq",), required=False),
     Field("scale_units", required=False),
 )
+_LAST_UNIT = 65535
+_SENSOR = r"(?!UD|NS|EW)[A-Z]{2}"  # band and instrument letters, but not K-NET's whole channel codes
 _TEXT_HEADERS = {
     "network": "Network|Description|StartTime|EndTime|TotalStations",
     "station": "Network|Station|Latitude|Longitude|Elevation|SiteName|StartTime|EndTime",
@@ -65,62 +66,105 @@ _TEXT_HEADERS = {
 
 
 def parse_station_table(data: bytes, name: str) -> Inventory:
-    """Read a table with a row for each station, or for each channel."""
-    table = read_table(name, _FIELDS, data=data, max_rows=MAX_EPOCHS)
-    names = [field.name for field in _FIELDS]
+    """Read a table with a row for each station, each sensor or each channel."""
+    table = read_table(name, _FIELDS, data=data, max_rows=MAX_EPOCHS, layouts=PLACE_LAYOUTS)
+    columns = {field.name: table[field.name] for field in _FIELDS} | read_places(table)
     stations: dict[tuple[object, ...], tuple[int, Station, list[Channel]]] = {}
-    for row, (code, values) in enumerate(zip(station_ids(table), table.rows(*names), strict=True)):
-        cells = dict(zip(names, values, strict=True))
-        station = _station(code, cells)
-        if cells["channel"] and cells["channel"].isalnum():
-            place = (code, station.latitude, station.longitude, station.unit)
-            if cells["elevation_m"] is not None:  # a channel's is the sensor's, a station's the ground's
-                station = replace(
-                    station, elevation_m=round(station.elevation_m + (cells["depth_m"] or 0), 6)
-                )
-            stations.setdefault(place, (row, station, []))[2].append(_channel(cells))
+    for row, (codes, *values) in enumerate(zip(station_codes(table), *columns.values(), strict=True)):
+        cells = dict(zip(columns, values, strict=True))
+        try:
+            cells |= _unit(cells)
+            channels = _channels(codes, cells)
+            station = _station(codes.station, cells, bool(channels))
+        except SeiscoreError as error:
+            raise table.error(row, str(error)) from None
+        if channels:
+            place = (station.id, station.latitude, station.longitude, station.unit)
+            stations.setdefault(place, (row, station, []))[2].extend(channels)
             continue
-        first, known, _ = stations.setdefault((code, station.start_ns), (row, station, []))
+        first, known, _ = stations.setdefault((station.id, station.start_ns), (row, station, []))
         if replace(known, site=station.site) != station:
             raise table.error(
                 row,
-                f"{code} is also on line {table.lines[first]}, with other values; "
-                "remove one, or add a column start_time",
+                f"{station.id} is also on line {table.lines[first]}, with other values; "
+                "remove one, or add a column start_time or channel",
             )
-    if any(table["depth_m"]) and not any(table["channel"]):
-        log.warning("%s: depths count only beside a column channel; or take them off the elevations", name)
     found = [(row, _with_channels(station, channels)) for row, station, channels in stations.values()]
     _check_units(table, found)
     return Inventory(station for _, station in found)
 
 
-def _station(code: str, cells: dict[str, Any]) -> Station:
+def _unit(cells: dict[str, Any]) -> dict[str, Any]:
+    """Under `unit` is the number that a digitiser sends or, in GaMMA's tables, what a sensor measures."""
+    text = plain_spelling(cells["unit"] or "")
+    if not text:
+        return {"unit": None}
+    if (whole := re.fullmatch(r"(\d{1,5})(?:[.,]0{0,2})?", text)) and int(whole[1]) <= _LAST_UNIT:
+        return {"unit": int(whole[1])}
+    if si_unit(text)[0] in ("m/s", "m/s**2") or (cells["response"] and text[0].isalpha()):
+        return {"unit": None, "scale_units": cells["scale_units"] or text}
+    raise SeiscoreError(
+        f"unit {text[:40]!r} is neither a whole number from 0 to {_LAST_UNIT} nor such as m/s"
+    )
+
+
+def _station(code: str, cells: dict[str, Any], has_channels: bool) -> Station:
+    elevation_m, depth_m = cells["elevation_m"], cells["depth_m"] or 0.0
+    if not has_channels:  # the station then stands for its sensor
+        elevation_m = (elevation_m or 0.0) - depth_m
+    elif elevation_m is not None:  # a channel's is the sensor's, a station's the ground's
+        elevation_m += depth_m
+    unit, size = si_unit(cells["scale_units"] or "m/s")
+    if cells["sensitivity"] and unit != "m/s" and not has_channels:
+        raise SeiscoreError(
+            f"a sensitivity in counts per {unit[:40]!r} is one channel's; add a column channel"
+        )
     network, station = code.split(".")
     return Station(
         network,
         station,
         cells["latitude"],
         cells["longitude"],
-        cells["elevation_m"] or 0.0,
+        round(elevation_m or 0.0, 6),
         unit=cells["unit"],
-        sensitivity=cells["sensitivity"] or None,
+        sensitivity=cells["sensitivity"] / size if cells["sensitivity"] else None,
         start_ns=cells["start_time"],
         end_ns=cells["end_time"],
         site=cells["site_name"] or "",
     )
 
 
-def _channel(cells: dict[str, Any]) -> Channel:
+def _channels(codes: Codes, cells: dict[str, Any]) -> list[Channel]:
+    """None for a station's row, and several for a sensor's, such as `BH` with the components `E,N,Z`."""
+    code, location = cells["channel"] or codes.channel, location_code(cells["location"]) or codes.location
+    if not code and cells["component"] and re.fullmatch(_SENSOR, cells["sensor_description"] or ""):
+        code = cells["sensor_description"]
+    if not code.isalnum():
+        return []
+    if not re.fullmatch(_SENSOR, code):
+        return [_channel(location, code, cells["sensitivity"], cells)]
+    components = list(dict.fromkeys(re.findall(r"[A-Z\d]", cells["component"] or ""))) or list("ZNE")
+    gains = [cells["sensitivity"]]
+    if cells["component"] and (text := plain_spelling(cells["response"] or "")):
+        words = re.findall(r"[^\s,;\[\]()]+", text.replace(",", ".") if len(components) == 1 else text)
+        gains = list(plain_numbers(words) or ())
+    if len(gains) not in (1, len(components)):
+        raise SeiscoreError(f"response needs a number for each of the components {','.join(components)}")
+    pairs = zip(components, gains * len(components), strict=False)
+    return [_channel(location, code + component, gain, cells) for component, gain in pairs]
+
+
+def _channel(location: str, code: str, gain: float | None, cells: dict[str, Any]) -> Channel:
     unit, size = si_unit(cells["scale_units"] or "m/s")
     frequency_hz = 1.0 if cells["scale_frequency"] is None else cells["scale_frequency"]
     return Channel(
-        location_code(cells["location"]),
-        cells["channel"],
+        location,
+        code,
         dip_deg=cells["dip"],
         azimuth_deg=cells["azimuth"],
         depth_m=cells["depth_m"] or 0.0,
         rate_hz=cells["sample_rate"],
-        response=Response(cells["sensitivity"] / size, frequency_hz, unit) if cells["sensitivity"] else None,
+        response=Response(gain / size, frequency_hz, unit) if gain else None,
         start_ns=cells["start_time"],
         end_ns=cells["end_time"],
         elevation_m=cells["elevation_m"],
