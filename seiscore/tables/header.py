@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 MAX_LINES_ABOVE_HEADER = 200
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _PREFERRED, _NAME, _ALIAS, _FALLBACK = range(4)
+_DATES = ("date", "dateutc", "日期")
 _MOST_NAMED = 8  # columns in one message
 
 Layouts = Sequence[Sequence[str]]
@@ -96,7 +97,8 @@ def find_header(
             if prose or not found or (others and sum(map(bool, titles)) < 2):
                 continue
             place = f"{name}, line {number}"
-            unknown = [title for title, key in zip(titles, keys, strict=True) if key and key not in known]
+            pairs = zip(titles, keys, strict=True)
+            unknown = [title for title, key in pairs if key not in known and key not in ("", *_DATES)]
             if complete := [set(choice) for choice in choices if found.issuperset(choice)]:
                 sources = _sources(titles, keys, _without(known, in_layouts - complete[0]), others, place)
                 fuller = {each for choice in choices if complete[0].issubset(choice) for each in choice}
@@ -168,7 +170,7 @@ def _without(known: dict[str, _Spelling], names: set[str]) -> dict[str, _Spellin
 def _sources(
     titles: list[str], keys: list[str], known: dict[str, _Spelling], others: Kind | None, place: str
 ) -> list[Source]:
-    dates = [index for index, key in enumerate(keys) if key in ("date", "dateutc", "日期")]
+    dates = [index for index, key in enumerate(keys) if key in _DATES]
     named = {index: known[key] for index, key in enumerate(keys) if key in known}
     clocks = {
         each.field.name for index, each in named.items() if each.field.kind == "time" and index not in dates
@@ -197,7 +199,12 @@ def _doubts(unknown: list[str], known: dict[str, _Spelling], sources: list[Sourc
     if not unknown:
         return
     present = {source.field.name for source in sources}
-    absent = {key: each.field for key, each in known.items() if each.field.name not in present}
+    absent = {
+        key: each.field
+        for key, each in known.items()
+        if each.field.name not in present
+        and (each.rank == _NAME or (each.rank < _FALLBACK and not each.has_unit))
+    }
     meant = {title: _meant(title, absent) for title in unknown[:100]}
     for title, field in meant.items():
         if field:

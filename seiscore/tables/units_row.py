@@ -18,6 +18,8 @@ _VALUE = r"[^\w(\[]*\d(?!/[a-z])"  # m2, (10-6) and 1/s are units
 def read_units_rows(lines: Iterator[str], name: str, header: Header) -> tuple[Header, Iterator[str]]:
     """The header with its units rows taken in, and the lines that follow them."""
     for line in islice(lines, _MOST_ROWS):
+        if line.count('"') % 2:  # a cell that goes on in the next line
+            return header, chain([line], lines)
         try:
             cells = [plain_spelling(cell) for cell in next(split_rows([line], header.delimiter), [])]
         except csv.Error:

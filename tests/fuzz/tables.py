@@ -31,7 +31,7 @@ def pick_seeds() -> list[bytes]:
 
 def place_seeds() -> list[bytes]:
     return [
-        b"# origin: lat=46 lon=7 height_m=900 rotation=3 units=ft x=5 y=5 z=1\nsta,x,y,z,depth\nA,30,40,-2,1\n",
+        b"# origin: lat=46 lon=7 height_m=900 rotation=3 units=ft x=5 y=5 z=1\nsta,x,y,z,depth\nA,3,4,2,1\n",
         b"# EPSG:2193\nsta,x_km,y_km,elev\nA,1600,5000,1.5\n",
         b"sta,E,N,zone,hemisphere,crs\nA,500000,4000000,33S,N,\nB,500000,4000000,,,32633\n",
         b"station;lat;lon;z(km);x(km);y(km);unit;component;response\nX.A..HH;1;2;-1;0;0;m/s;E,Z;1e8,2e8\n",

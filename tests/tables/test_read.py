@@ -88,6 +88,11 @@ def test_date_spellings(cell):
     assert read(f'time\n"{cell}"\n', TIME)["time"] == [nanoseconds("2024-01-31T13:05:09.25")]
 
 
+def test_a_first_cell_of_two_lines_is_no_row_of_units():
+    fields = (Field("site", required=False), *FIELDS)
+    assert read('site,sta,lat,lon\n"Upper\nhut",A,1,2\n', fields)["site"] == ["Upper\nhut"]
+
+
 def test_a_date_column_joins_the_time_column():
     assert read("Date;Time\n31.01.2024;13:05\n", TIME)["time"] == [nanoseconds("2024-01-31T13:05")]
 

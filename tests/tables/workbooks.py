@@ -8,6 +8,7 @@ from xml.sax.saxutils import escape
 _MAIN = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
 _RELATION = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 _OPEN = "urn:oasis:names:tc:opendocument:xmlns"
+_STYLES = '<cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs>'  # plain, and date with time
 _DAY_0 = datetime.fromisoformat("1899-12-30")
 
 
@@ -53,7 +54,7 @@ def xlsx(sheets, hidden=(), merged="", last_row=""):
         "xl/_rels/workbook.xml.rels": _relations(
             "worksheet", (f"worksheets/{n}.xml" for n in range(len(sheets)))
         ),
-        "xl/styles.xml": f'<styleSheet {_MAIN}><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs></styleSheet>',
+        "xl/styles.xml": f"<styleSheet {_MAIN}>{_STYLES}</styleSheet>",
     }
     merges = f'<mergeCells><mergeCell ref="{merged}"/></mergeCells>' if merged else ""
     for n, rows in enumerate(sheets.values()):

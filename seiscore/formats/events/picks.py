@@ -115,6 +115,7 @@ _POLARITIES: dict[str, Polarity] = {
     **dict.fromkeys(("u", "up", "c", "compression", "positive", "+"), "U"),
     **dict.fromkeys(("d", "down", "dilatation", "negative", "-"), "D"),
 }
+_NO_POLARITY = ("", ".", "k", "n", "x", "unknown", "undecidable")  # RPNet writes K, and SeisBench N
 
 
 def read_picks(path: Path | str) -> list[tuple[str | None, Pick]]:
@@ -140,7 +141,7 @@ def read_picks(path: Path | str) -> list[tuple[str | None, Pick]]:
         table["time"],
         _qualities(table),
         table["uncertainty_s"],
-        map(cache(_polarity), table["polarity"]),
+        _polarities(table),
         table["weight"],
         map(cache(_is_manual), table["manual"]),
     )
@@ -171,8 +172,11 @@ def _event_ids(table: Table, path: Path) -> list[str | None]:
     if "modelled_time" in table.columns and "event_id" not in table.columns:
         times = [time_ns for time_ns in table["time"] if time_ns is not None]
         if times and len(set(table.rows("station", "phase"))) == len(table):  # else several were joined
-            named = re.match(r"\d{14,}", path.name)
+            named = re.search(r"\d{14,}", path.name)
             return [named[0] if named else re.sub(r"\D", "", format_time(min(times), 3))] * len(table)
+    events = set(table["event_id"])
+    if all(re.fullmatch(r"-?\d+\.0", event) for event in events if event):  # as pandas writes whole numbers
+        return [event and event.removesuffix(".0") for event in table["event_id"]]
     return table["event_id"]
 
 
@@ -200,12 +204,19 @@ def _qualities(table: Table) -> list[float]:
     return list(map(dict(zip(cells, numbers, strict=True)).__getitem__, table["quality"]))
 
 
-def _polarity(cell: str | None) -> Polarity | None:
-    word = (cell or "").lower().replace("−", "-")
-    score = plain_numbers([word.replace(",", ".")])
-    if score and _SURE_POLARITY <= abs(score[0]) <= 1:
-        return "U" if score[0] > 0 else "D"
-    return _POLARITIES.get(word)
+def _polarities(table: Table) -> list[Polarity | None]:
+    signs: dict[str | None, Polarity | None] = {}
+    strange = []
+    for cell in dict.fromkeys(table["polarity"]):
+        word = (cell or "").lower().replace("−", "-")
+        signs[cell] = _POLARITIES.get(word)
+        if (score := plain_numbers([word.replace(",", ".")])) and abs(score[0]) <= 1:
+            signs[cell] = None if abs(score[0]) < _SURE_POLARITY else "U" if score[0] > 0 else "D"
+        elif not signs[cell] and plain_spelling(word) not in _NO_POLARITY:
+            strange.append(word[:20])
+    if strange:
+        log.warning("%s: polarities such as %r are not understood; write U or D", table.name, strange[0])
+    return [signs[cell] for cell in table["polarity"]]
 
 
 def _is_manual(cell: str | None) -> bool:

@@ -4,9 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from seiscore.errors import SeiscoreError
 from seiscore.tables import Field, Table
-from seiscore.tables.dates import spelled_time
 from seiscore.times import DAY_NS, SECOND_NS
 
 
@@ -20,8 +18,12 @@ def _fields(wave: str) -> tuple[Field, ...]:
     )
 
 
-WAVE_FIELDS = (*_fields("p"), *_fields("s"), Field("t0", required=False, fallbacks=("begin_time",)))
-WAVE_LAYOUTS = (("p_time", "s_time"), ("p_time",), ("s_time",), ("p_idx", "s_idx"))
+WAVE_FIELDS = (
+    *_fields("p"),
+    *_fields("s"),
+    Field("t0", "time", required=False, fallbacks=("begin_time",), no_value=0),
+)
+WAVE_LAYOUTS = (("p_time", "s_time"), ("p_time",), ("s_time",), ("p_idx", "s_idx", "t0"), ("p_idx", "s_idx"))
 
 _SAMPLE_NS = SECOND_NS // 100  # PhaseNet resamples to 100 Hz
 _OF_EACH_PICK = ("phase", "time", "quality", "polarity")
@@ -62,10 +64,7 @@ def _listed(table: Table, row: int, wave: str) -> Iterator[_Onset]:
     )
     if not samples:
         return
-    try:
-        start_ns = spelled_time(_cell(table, "t0", row), None)
-    except SeiscoreError:
-        start_ns = 0
+    start_ns = (table.columns["t0"][row] or 0) if "t0" in table.columns else 0
     if start_ns < DAY_NS:  # for a record without a time, PhaseNet writes 0 or 1970
         cause = "PhaseNet's picks count samples from the start of a record, and that is not given"
         raise table.error(row, f"{cause}; add a column t0 with a time like 2024-01-31T12:00:00Z")

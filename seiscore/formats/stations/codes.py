@@ -45,7 +45,12 @@ def station_codes(table: Table) -> list[Codes]:
         # East Asian keyboards type full-width letters.
         found = codes[pair] = _split(*(unicodedata.normalize("NFKC", cell or "") for cell in pair))
         code = found.station
-        if not re.fullmatch(r"[^.#]{0,32}\.[^.#]{1,32}", code) or not "".join(found).isprintable():
+        is_number = re.fullmatch(r"[1-9]\d?[.,\s]\d{3}", pair[1])  # with a thousands separator
+        if (
+            is_number
+            or not re.fullmatch(r"[^.#]{0,32}\.[^.#]{1,32}", code)
+            or not "".join(found).isprintable()
+        ):
             row = list(table.rows("network", "station")).index(pair)
             raise table.error(row, f"{code[:40]!r} is not a network and a station code")
     return [codes[pair] for pair in table.rows("network", "station")]
@@ -59,7 +64,7 @@ def station_ids(table: Table) -> list[str]:
 def _split(network: str, cell: str) -> Codes:
     if "." in cell and (file := re.fullmatch(_WAVEFORM_FILE, cell[-300:])):
         cell = file[1]
-    parts = cell.split(".")
+    parts = re.sub(r"^(\d+)\.0$", r"\1", cell).split(".")  # pandas makes 1201.0 of a code
     if len(parts) == 1 or not parts[1]:
         parts.insert(0, "")
     elif re.fullmatch(r"[^.]*\.[A-Z]{1,2}\.\w{3,}\..*", cell):

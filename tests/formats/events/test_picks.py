@@ -1,8 +1,9 @@
 import pytest
 
 from seiscore.errors import SeiscoreError
-from seiscore.event import Pick
+from seiscore.event import Arrival, Event, Pick
 from seiscore.formats.events.picks import read_picks
+from seiscore.formats.events.tables import write_pick_csv
 
 
 def test_picks_with_their_optional_columns(tmp_path, caplog):
@@ -137,6 +138,7 @@ def test_a_pick_with_a_blank_event_is_kept_beside_named_ones(read):
         ("CI.CCC.BHZ", "CI.CCC..BHZ"),
         ("CI.CCC.--.BH?", "CI.CCC..BH"),
         (".CCC.", ".CCC.."),
+        ("1201.0", ".1201.."),
     ],
 )
 def test_a_stations_cell_may_hold_more_codes(read, cell, channel):
@@ -148,6 +150,18 @@ def test_classes_are_not_taken_for_probabilities(read, caplog, classes):
     picks = read("sta,phase,time,quality\n" + "".join(f"A,P,{NOON},{each}\n" for each in classes))
     assert [each.quality for _, each in picks] == [1, 1]
     assert "'quality' is ignored" in caplog.text
+
+
+def test_a_polarity_that_is_not_understood_is_named(read, caplog):
+    assert read(f"event,sta,phase,time,pol\n3.0,A,P,{NOON},auf") == [("3", pick(".A..", "P", 0))]
+    assert "'auf' are not understood" in caplog.text
+
+
+def test_exported_picks_keep_their_quality_and_author(read, caplog):
+    picks = [pick("XX.A..HHZ", "P", 1, 0.75, 0.05), pick("XX.A..HHN", "S", 2, manual=True)]
+    event = Event("e", NOON_NS, arrivals=tuple(map(Arrival, picks)))
+    assert read("".join(write_pick_csv([event]))) == [("e", each) for each in picks]
+    assert not caplog.text
 
 
 def test_an_unknown_column_may_be_that_of_s(read, caplog):

@@ -145,6 +145,7 @@ def test_without_the_extra_the_refusal_names_it(monkeypatch):
     [
         ("sta,lat,lon,z\nA,1,2,1.381", "a height or a depth, in m or km; title it"),
         ("sta,lat,lon,z (km)\nA,1,2,1.381", "a height or a depth; title it"),
+        ("net;sta;lat;lon\nX;1.201;1;2", "not a network and a station"),
         ("sta,lat,lon,elev\nA,1,2,12000", "line 2: elevation_m is 12000"),
         ("sta,lat,lon,elev,depth\nA,1,2,500,-200", "above the ground"),
         ("sta,lat,lon,elev,unit\nA,1,2,500,ft", "line 2: unit 'ft'"),
