@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -80,13 +81,13 @@ def find_header(
     lines: Iterator[str], name: str, fields: Sequence[Field], others: Kind | None, layouts: Layouts = ()
 ) -> Header:
     """Read lines up to and including the first that names every required field."""
-    known = _spellings(fields)
     in_layouts = {each for layout in layouts for each in layout}
     always = [field.name for field in fields if field.required and field.name not in in_layouts]
     choices = [[*always, *layout] for layout in layouts] or [always]
     most, fault = 0, ""
     notes: list[str] = []
     for number, line in enumerate(islice(lines, MAX_LINES_ABOVE_HEADER), 1):
+        known = _spellings(fields, letters_of(line))
         for delimiter in _DELIMITERS:
             titles = [clean_text(cell) for cell in next(split_rows([line], delimiter), [])]
             keys = [_key(title, known) for title in titles]
@@ -123,6 +124,9 @@ def letters_of(title: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", title).lower()))
 
 
+_known_letters = cache(letters_of)  # of our own titles
+
+
 def _without_remark(title: str) -> str:
     return letters_of(re.sub(r"[(\[（].*", "", title))
 
@@ -142,24 +146,31 @@ def units_of(field: Field) -> dict[str, float]:
         words = ("", "deg", "degree", "degrees", "decimaldegrees", "dd", "wgs84")
         signs = {"": 1.0, ahead: 1.0, ahead[0]: 1.0, behind: -1.0, behind[0]: -1.0}
         return {word + side: sign for word in words for side, sign in signs.items()}
-    return {letters_of(unit): factor for unit, factor in field.units}
+    return {_known_letters(unit): factor for unit, factor in field.units}
 
 
-def _spellings(fields: Sequence[Field]) -> dict[str, _Spelling]:
+def _spellings(fields: Sequence[Field], line: str) -> dict[str, _Spelling]:
+    """Titles by their letters. With units there are thousands, so only those in `line` are made."""
     known: dict[str, _Spelling] = {}
     fallbacks: dict[str, _Spelling] = {}
     for field in fields:
-        units = units_of(field) | {"": 1.0}
         ranks = {title: rank for rank, title in enumerate(field.fallbacks, _FALLBACK)}
         ranks |= dict.fromkeys((*field.aliases, field.name), _ALIAS) | dict.fromkeys(
             field.preferred, _PREFERRED
         )
         for title, rank in ranks.items():
-            letters, into = letters_of(title), known if rank < _FALLBACK else fallbacks
-            with_unit = {factor: _Spelling(field, factor, True, rank) for factor in set(units.values())}
-            into |= {letters + unit: with_unit[factor] for unit, factor in units.items()}
+            letters, into = _known_letters(title), known if rank < _FALLBACK else fallbacks
+            if letters in line:
+                units = units_of(field).items()
+                into |= {
+                    letters + unit: _Spelling(field, factor, True, rank)
+                    for unit, factor in units
+                    if letters + unit in line
+                }
+            elif rank >= _FALLBACK:
+                continue
             into[letters] = _Spelling(field, 1.0, False, rank)
-        known[letters_of(field.name)] = _Spelling(field, 1.0, "_" in field.name, _NAME)
+        known[_known_letters(field.name)] = _Spelling(field, 1.0, "_" in field.name, _NAME)
     return fallbacks | known
 
 
