@@ -1,6 +1,7 @@
 """All that the station files say, found by the codes that come with the data."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -32,6 +33,7 @@ class Inventory:
         for station in every:
             networks = self._by_code.setdefault(station.code.upper(), {})
             networks.setdefault(station.network.upper(), []).append(station)
+        self._by_joined: dict[tuple[str, str], list[list[Station]]] | None = None
         self._described: dict[str, Description] = {}
         self._warned: set[tuple[str, str]] = set()
 
@@ -106,7 +108,22 @@ class Inventory:
         networks = self._by_code.get(station, {})
         if not network and len(networks) == 1:
             return next(iter(networks.values()))
-        return networks.get(network) or networks.get("", [])
+        return networks.get(network) or networks.get("") or self._joined(network, station)
+
+    def _joined(self, network: str, station: str) -> list[Station]:
+        """Hi-net's `N.ATKH` is also written as one code: `N-ATKH`, `N_ATKH`, `NATKH`, or cut to `N-ATK`."""
+        if self._by_joined is None:
+            self._by_joined = {}
+            for code, networks in self._by_code.items():
+                for own, epochs in networks.items():
+                    prefix, rest = _parted(own, code)
+                    for key in {(prefix, rest), ("", prefix + rest), ("-", f"{prefix}-{rest}"[:5])}:
+                        self._by_joined.setdefault(key, []).append(epochs)
+        prefix, rest = _parted(network, station)
+        found = self._by_joined.get((prefix, rest), [])
+        if not found and rest != station:
+            found = self._by_joined.get(("-", f"{prefix}-{rest}"), [])
+        return found[0] if len(found) == 1 else []
 
     def _warn(self, channel: str, problem: str) -> None:
         """A sensor's components mostly share a fault, but for its figures."""
@@ -117,6 +134,12 @@ class Inventory:
                 log.warning("more channels have such faults; `seiscore inventory` lists those of the file")
             else:
                 log.warning("%s: %s", channel, problem)
+
+
+def _parted(network: str, station: str) -> tuple[str, str]:
+    """A network that is written in the station's code counts before the other."""
+    match = re.fullmatch(r"([A-Z]{1,2})[-_.](\w{2,})", station)
+    return (match[1], match[2]) if match else (network, station)
 
 
 def _named(code: str, stations: list[Station]) -> list[tuple[Station, Channel]]:

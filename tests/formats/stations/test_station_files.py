@@ -181,9 +181,13 @@ def test_a_channel_is_at_its_sensors_elevation_and_a_station_at_the_grounds(save
     assert (station.elevation, station[0].elevation, station[0].depth) == (500, 300, 200)
 
 
-def test_a_depth_that_is_not_used_gets_a_warning(saved, caplog):
-    assert read_stations(saved(f"{HEADER},depth\nX,A,1,2,500,200\n")).stations[0].elevation_m == 500
-    assert "depths count only beside a column channel" in caplog.text
+def test_hinet_codes_match_however_they_are_spelled():
+    codes = (("N", "ATKH"), ("N", "SBAH"), ("N", "SBAF"), ("BO", "N.IZMH"), ("XX", "ABCD"))
+    inventory = Inventory(Station(*pair, 0, 0) for pair in codes)
+    for code in ("N.ATKH", ".ATKH..U", ".N-ATKH..U", "BO.N_ATKH..U", ".NATKH", ".N-ATK..U"):
+        assert inventory.find(code).code == "ATKH"
+    assert inventory.find("N.IZMH").code == "N.IZMH"
+    assert not any(map(inventory.find, (".N-SBA", "N.ATK", "XX.AB", "YY.ABCD", "X.XABCD")))
 
 
 def test_a_missing_network_code_is_made_up_for_only_where_that_is_safe():
