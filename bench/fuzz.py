@@ -1,4 +1,4 @@
-"""Coverage-guided fuzzing of the parsers in tests/fuzz/targets.py, under ASan and UBSan.
+"""Coverage-guided fuzzing of the parsers in tests/fuzz/table.py, under ASan and UBSan.
 
     pip install atheris     # Linux, with clang installed
     python bench/fuzz.py --seconds 300 mseed stationxml
@@ -48,7 +48,7 @@ def fuzz(name: str, seconds: int) -> None:
     import atheris
 
     with atheris.instrument_imports(include=["seiscore"]):
-        from tests.fuzz.targets import TARGETS
+        from tests.fuzz.table import TARGETS
 
     logging.disable(logging.WARNING)
 
@@ -104,7 +104,8 @@ def main() -> int:
         fuzz(arguments.names[0], arguments.seconds)
         return 0
     sys.path[0] = str(ROOT)
-    from tests.fuzz.targets import TARGETS, WORDS
+    from tests.fuzz.table import TARGETS
+    from tests.fuzz.targets import WORDS
 
     build(WORDS)
     statuses = [launch(name, TARGETS[name].seeds(), arguments.seconds) for name in arguments.names or TARGETS]

@@ -46,7 +46,7 @@ def read_waveforms(
 
 def find_earthquakes(
     waveforms: Waveforms,
-    stations: FileName,
+    stations: FileName | Iterable[FileName],
     *,
     model: FileName | None = None,
     delays: FileName | None = None,
@@ -68,7 +68,7 @@ def pick_onsets(
 
 def locate_picks(
     picks: FileName | Iterable[Pick],
-    stations: FileName,
+    stations: FileName | Iterable[FileName],
     *,
     model: FileName | None = None,
     delays: FileName | None = None,
@@ -122,10 +122,14 @@ def _obspy() -> Any:
 
 
 def _config(
-    stations: FileName, model: FileName | None, delays: FileName | None, settings: Settings
+    stations: FileName | Iterable[FileName],
+    model: FileName | None,
+    delays: FileName | None,
+    settings: Settings,
 ) -> ProcessingConfig:
-    paths = (None if name is None else Path(name) for name in (stations, model, delays))
-    return ProcessingConfig(settings=_settings(settings)).with_files(*paths)
+    files = (None if name is None else Path(name) for name in (model, delays))
+    named = [stations] if isinstance(stations, str | os.PathLike) else stations
+    return ProcessingConfig(settings=_settings(settings)).with_files(list(map(Path, named)), *files)
 
 
 def _paths(source: FileName | Iterable[FileName]) -> list[Path]:

@@ -28,6 +28,13 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f"did you mean {nearest[0]!r}?" if nearest else f"use one of: {', '.join(names)}"
 
 
+def some_of(names: Iterable[object], most: int = 6) -> str:
+    """For a message: the first few, each once, and how many more there are."""
+    distinct = [*dict.fromkeys(map(str, names))]
+    rest = len(distinct) - most
+    return ", ".join(distinct[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
 def missing_extra(package: str, extra: str) -> SeiscoreError:
     """The error for an optional package that is not installed."""
     return SeiscoreError(

@@ -29,8 +29,8 @@ class HubSettings:
 
     data: Path = Path(DEFAULT_DATA)
     """The data folder."""
-    stations: Path | None = None
-    """StationXML, FDSN text or CSV. Without it the hub only records."""
+    stations: tuple[Path, ...] = ()
+    """A station file or a folder of them, or a list of such. Without it the hub only records."""
     model: Path | None = None
     """Layers as CSV. Without it, an average crust."""
     delays: Path | None = None
@@ -157,12 +157,18 @@ def _services(table: Mapping[str, Any], path: Path) -> dict[str, Any]:
     return services
 
 
+def _inside(folders: list[Path]) -> list[Path]:
+    """A folder's own time shows only that a file came or went, so its contents are watched too."""
+    return sorted(inner for folder in folders if folder.is_dir() for inner in folder.rglob("*"))
+
+
 def load_config(path: Path) -> Config:
     """Read a hub.toml, or raise `SeiscoreError` with the first thing that is wrong in it."""
     sections = {"source", "alert", "smtp", "archive", *SERVICES, *_names(ProcessSettings)}
     table = _spelled(read_toml(path), sections | _names(HubSettings), str(path))
     top = _part(HubSettings, table, str(path))
-    stations, model, delays = (file and path.parent / file for file in (top.stations, top.model, top.delays))
+    stations = [path.parent / file for file in top.stations]
+    model, delays = (file and path.parent / file for file in (top.model, top.delays))
     processing = ProcessingConfig(settings=_part(ProcessSettings, table, str(path))).with_files(
         stations, model, delays
     )
@@ -179,7 +185,7 @@ def load_config(path: Path) -> Config:
         ),
         smtp=smtp,
         services=_services(table, path),
-        files=tuple(filter(None, (path, stations, model, delays))),
+        files=tuple(filter(None, (path, *stations, *_inside(stations), model, delays))),
     )
     # This also keeps a file that is caught half saved from switching every line off.
     if not config.sources and all(SERVICES[name].always for name in config.services):

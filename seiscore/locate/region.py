@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from seiscore._kernels.locate.travel_times import TravelTimes
 from seiscore.codes import is_seismic, station_of
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, some_of
 from seiscore.event import Pick
 from seiscore.locate.settings import LocateSettings
 from seiscore.network.geodesy import KM_PER_DEGREE
@@ -41,7 +41,7 @@ class Region:
         self.settings = settings
         self.delays = {found.id: pair for code, pair in delays.items() if (found := inventory.find(code))}
         if strangers := [code.lstrip(".") for code in delays if not inventory.find(code)]:
-            log.warning("not in the station file, so their delays are not used: %s", _some(strangers))
+            log.warning("not in the station file, so their delays are not used: %s", some_of(strangers))
         self.sites = _within_reach(_sites(inventory.stations))
         places = [place for _, place in self.sites]
         self.plane = Plane.around(places)
@@ -146,10 +146,6 @@ def _given(value: float | None, otherwise: float) -> float:
     return otherwise if value is None else value
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-
-
 def _apart_km(place: Place, other: Place) -> float:
     """Between the sites of one station, so the Earth is flat."""
     east = ((place.longitude - other.longitude + 180) % 360 - 180) * math.cos(math.radians(place.latitude))
@@ -175,7 +171,11 @@ def _aperture_km(east_north: NDArray[np.float64]) -> float:
 
 def _within_reach(sites: list[_Site]) -> list[_Site]:
     """Leave out stations on the other side of the world, such as one whose longitude lost its sign."""
-    if not 0 < len(sites) <= MAX_SITES:
+    if not sites:
+        raise SeiscoreError(
+            "no station has coordinates; give a file with them too, such as a table of stations"
+        )
+    if len(sites) > MAX_SITES:
         raise SeiscoreError(f"the station file has {len(sites)} stations; give from 1 to {MAX_SITES}")
     places = [place for _, place in sites]
     points = Plane.around(places).project(places)
@@ -183,6 +183,6 @@ def _within_reach(sites: list[_Site]) -> list[_Site]:
     middle = points[np.hypot(*(points - middle).T).argmin()]
     near = (np.hypot(*(points - middle).T) <= MAX_RADIUS_KM).tolist()
     if far := [name for (name, _), kept in zip(sites, near, strict=True) if not kept]:
-        names = _some(far)
+        names = some_of(far)
         log.warning("over %d km from the other stations, so left out of locations: %s", MAX_RADIUS_KM, names)
     return [site for site, kept in zip(sites, near, strict=True) if kept]

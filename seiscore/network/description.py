@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seiscore.codes import Orientation, direction_of, is_accelerometer, is_seismic, orientation_of
+from seiscore.errors import some_of
 from seiscore.network.response import Response
 from seiscore.network.response_check import Checked, check_response, is_reversed
 from seiscore.network.stations import Channel, Place, Station, epoch_span
@@ -80,7 +81,7 @@ def describe(
         station and name and not stated and is_seismic(code) and any(one.response for one in station.channels)
     ):
         listed = sorted({f"{one.location}.{one.code}".lstrip(".") for one in station.channels})
-        absent = f"the station file has only {', '.join(listed[:9])}{' and more' * (len(listed) > 9)}"
+        absent = f"the station file has only {some_of(listed, 9)}"
         checked = Checked(None, "it has no response" if epoch else absent)
     if checked.problem:
         problems.append(checked.problem if checked.response else f"{checked.problem}; {LEFT_OUT}")

@@ -1,5 +1,6 @@
 """All that decides the events, other than the waveforms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -22,7 +23,7 @@ class ProcessingConfig:
     settings: ProcessSettings = field(default_factory=ProcessSettings)
 
     def with_files(
-        self, stations: Path | None, model: Path | None = None, delays: Path | None = None
+        self, stations: Sequence[Path], model: Path | None = None, delays: Path | None = None
     ) -> "ProcessingConfig":
         """The same, with each part for which a file is given read from it."""
         return replace(

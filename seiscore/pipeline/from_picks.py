@@ -1,12 +1,13 @@
 """Events from picks that were made elsewhere, and the station delays that those events show."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import filterfalse
 from pathlib import Path
 
 from seiscore.associate.pick_table import locate_table
+from seiscore.errors import SeiscoreError, some_of
 from seiscore.event import Event, Pick
 from seiscore.formats.events.reading import read_grouped_picks
 from seiscore.locate.locator import Locator
@@ -55,3 +56,16 @@ def station_delays(events: Iterable[Event], config: ProcessingConfig) -> Delays:
         return replace(config, delays=dict(delays)).locator()
 
     return estimate_delays(events, lambda picks, trial: locator_with(tuple(trial.items())).locate(picks))
+
+
+def check_stations(
+    rows: Iterable[tuple[str | None, Pick]], config: ProcessingConfig, picks: Path, stations: Sequence[Path]
+) -> None:
+    """Fail if there are picks, and none is of a station that has a place."""
+    codes = {pick.station for _, pick in rows}
+    if codes and not any(map(config.inventory.find, codes)):
+        listed = some_of(sorted(station.id for station in config.inventory.stations)) or "without coordinates"
+        raise SeiscoreError(
+            f"{picks}: none of its stations is in {' or '.join(map(str, stations))}: the picks have "
+            f"{some_of(sorted(codes))}, and the stations are {listed}; check the codes"
+        )

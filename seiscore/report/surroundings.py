@@ -35,7 +35,7 @@ class Surroundings:
 
 
 def read_surroundings(
-    title: str | None, stations: Path | None, outlines: Iterable[Path], zone: str = "UTC"
+    title: str | None, stations: Sequence[Path], outlines: Iterable[Path], zone: str = "UTC"
 ) -> Surroundings:
     """From a station file, GeoJSON files and a time zone's name."""
     drawn = [outline for path in outlines for outline in read_outlines(path)]

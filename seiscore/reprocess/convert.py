@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +12,8 @@ from typing import BinaryIO
 import numpy as np
 
 from seiscore.dsp.decimate import Decimator
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, some_of
 from seiscore.formats.waveforms.base import Encoder, FormatOptions
-from seiscore.formats.waveforms.codes import some
 from seiscore.formats.waveforms.mseed_writer import fits_version2
 from seiscore.formats.waveforms.raw import RawEncoder
 from seiscore.formats.waveforms.registry import make_encoder
@@ -35,7 +34,7 @@ def convert(
     inputs: Inputs,
     output: str,
     format_name: str = "mseed",
-    stations: Path | None = None,
+    stations: Sequence[Path] = (),
     factor: int = 1,
     design: str = "kaiser",
     record_length: int = 4096,
@@ -83,7 +82,8 @@ def _in_version2_codes(batches: Iterable[Batch]) -> Iterator[Batch]:
         f"{channel} is now {short}" for channel, short in sorted(names.items()) if channel != short
     ]:
         log.warning(
-            "codes too long for miniSEED 2: %s; choose others with --rename, or write mseed3", some(changes)
+            "codes too long for miniSEED 2: %s; choose others with --rename, or write mseed3",
+            some_of(changes),
         )
 
 
@@ -174,7 +174,7 @@ def _explain(encoder: Encoder, options: FormatOptions) -> None:
         log.warning(
             "left out %d samples that fill no whole frame of all channels, of %s",
             left_out.total(),
-            some(sorted(left_out)),
+            some_of(sorted(left_out)),
         )
     if isinstance(encoder, RawEncoder) and encoder.start_ns is not None:
         log.info(

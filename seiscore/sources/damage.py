@@ -4,9 +4,8 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, some_of
 from seiscore.formats.waveforms.base import Repeat
-from seiscore.formats.waveforms.codes import some
 from seiscore.times import format_time
 from seiscore.waveform import Damage
 
@@ -84,7 +83,7 @@ class DamageLog:
     def report_files(self) -> None:
         """Log what was learned of whole files, which is known before any sample is used."""
         for text, names in list(self._notes.items())[:_MOST_LINES]:
-            log.warning("%s: %s", some(names, 1), text)
+            log.warning("%s: %s", some_of(names, 1), text)
         for error in self._unreadable[:_MOST_LINES]:
             log.warning("skipped %s", error)
         if rest := self._unreadable[_MOST_LINES:]:
@@ -94,19 +93,19 @@ class DamageLog:
     def report(self) -> None:
         """Log what has been counted since the last report."""
         if self._unrecognised:
-            log.info("skipped what is no waveform: %s", some(self._unrecognised))
+            log.info("skipped what is no waveform: %s", some_of(self._unrecognised))
         counts = list(self._counts.items())
         for (name, reason), count in counts[:_MOST_LINES]:
             where = f"in {count.places} places, the first at" if count.places > 1 else "at"
             skipped = f"skipped {count.length} bytes {where}" if count.length else "from"
-            of = f" of {some(sorted(count.channels))}" if count.channels else ""
+            of = f" of {some_of(sorted(count.channels))}" if count.channels else ""
             log.warning("%s: %s byte %d: %s%s", name, skipped, count.first, reason, of)
         if rest := counts[_MOST_LINES:]:
             length, files = (
                 sum(count.length for _, count in rest),
                 dict.fromkeys(name for (name, _), _ in rest),
             )
-            log.warning("skipped %d more damaged bytes in %s", length, some(files))
+            log.warning("skipped %d more damaged bytes in %s", length, some_of(files))
         repeats = sorted(self.repeats.values(), key=lambda repeat: (-repeat.samples, repeat.channel))
         for repeat in repeats[:_MOST_REPEAT_LINES]:
             log.warning(
@@ -117,5 +116,5 @@ class DamageLog:
             )
         if others := repeats[_MOST_REPEAT_LINES:]:
             samples, channels = sum(one.samples for one in others), [one.channel for one in others]
-            log.warning("left out %d more such samples of %s", samples, some(channels))
+            log.warning("left out %d more such samples of %s", samples, some_of(channels))
         self._counts, self._unrecognised, self.repeats = {}, [], {}

@@ -1,7 +1,7 @@
 """The waveforms that a user has named, as one value that any job can read."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -43,19 +43,19 @@ class Inputs:
         """The same, knowing which station sends each unit number."""
         return replace(self, options=replace(self.options, units=units))
 
-    def with_stations(self, path: Path | None) -> "Inputs":
+    def with_stations(self, paths: Sequence[Path]) -> "Inputs":
         """The same, with a station file if there is one; see `with_inventory`."""
-        if path is None:
+        if not paths:
             return self
         from seiscore.formats.stations.registry import read_stations
 
-        return self.with_inventory(read_stations(path), str(path))
+        return self.with_inventory(read_stations(paths), paths)
 
-    def with_inventory(self, inventory: "Inventory", name: str) -> "Inputs":
+    def with_inventory(self, inventory: "Inventory", paths: Sequence[Path]) -> "Inputs":
         """The same, with a station file's unit numbers. Reading fails if it has none of the stations."""
         from seiscore.formats.waveforms.station_match import StationFile
 
-        reading = replace(self.reading, stations=StationFile(inventory, name))
+        reading = replace(self.reading, stations=StationFile(inventory, " with ".join(map(str, paths))))
         return replace(self.with_units(inventory.units()), reading=reading)
 
     def read(self, stage: str = "reading") -> Iterator[Batch]:

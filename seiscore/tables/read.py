@@ -99,12 +99,12 @@ def stream_table(path: Path | str, fields: Sequence[Field], others: Kind | None 
         with open_bytes(Path(path)) as file:
             yield from text_lines(file, str(path))
 
-    if is_workbook(Path(path)):
+    if may_be_workbook(Path(path)):
         return iter([read_table(path, fields, others)])
     return _pieces(lines, str(path), fields, others, ())
 
 
-def is_workbook(path: Path) -> bool:
+def may_be_workbook(path: Path) -> bool:
     """Whether a file starts as a workbook does. A pipe is not looked into, since that would use it up."""
     if not path.is_file():
         return False

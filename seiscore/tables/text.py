@@ -33,7 +33,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
     """A file that can be rewound, unpacked if it is gzip. Failures to read it become `SeiscoreError`."""
     try:
         with path.open("rb") as opened:
-            file: BinaryIO = opened if opened.seekable() else io.BytesIO(_read_all(opened, path))
+            file: BinaryIO = opened if opened.seekable() else io.BytesIO(read_all(opened, path))
             packed = file.read(2) == b"\x1f\x8b"
             file.seek(0)
             if packed:
@@ -48,7 +48,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
 def read_bytes(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
     """A whole file, unpacked if it is gzip."""
     with open_bytes(Path(path)) as file:
-        return _read_all(file, path, max_bytes)
+        return read_all(file, path, max_bytes)
 
 
 def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -73,7 +73,8 @@ def text_lines(file: BinaryIO, name: str) -> Iterator[str]:
         yield line
 
 
-def _read_all(file: BinaryIO, name: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
+def read_all(file: BinaryIO, name: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
+    """The rest of an open file, within a limit."""
     whole = io.BytesIO()
     while piece := file.read(_PIECE_BYTES):
         whole.write(piece)

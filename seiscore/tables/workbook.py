@@ -6,7 +6,6 @@ import json
 import re
 import subprocess
 import sys
-import zipfile
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from seiscore.tables import workbook_cells
 from seiscore.tables.cells import Field, Kind
 from seiscore.tables.header import MAX_LINES_ABOVE_HEADER, Header, Layouts, NoHeaderError, find_header
 from seiscore.tables.text import text_lines
+from seiscore.tables.zips import is_workbook, open_zip
 
 MAX_WORKBOOK_BYTES = 32 << 20
 MAX_UNPACKED_BYTES = 256 << 20
@@ -23,7 +23,7 @@ MAX_SHEETS = 200
 
 _DEADLINE_S = 120
 _REMEDY = "save the sheet as CSV"
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_MOST_PARTS = 20_000
 
 
 class _Sheet(NamedTuple):
@@ -113,11 +113,8 @@ def _read_sheets(data: bytes) -> list[_Sheet]:
 
 
 def _check_archive(data: bytes) -> None:
-    try:
-        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        raise SeiscoreError(f"this workbook or zip archive is damaged; {_REMEDY}") from None
-    if _WORKBOOK_PARTS.isdisjoint(member.filename for member in members):
+    archive = open_zip(data, "this workbook", _MOST_PARTS)
+    if not is_workbook(archive):
         raise SeiscoreError("this is a zip archive, but no workbook; unpack the table from it")
-    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
         raise SeiscoreError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB; {_REMEDY}")

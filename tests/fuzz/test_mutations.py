@@ -4,7 +4,8 @@ import random
 
 import pytest
 
-from tests.fuzz.targets import TARGETS, WORDS
+from tests.fuzz.table import TARGETS
+from tests.fuzz.targets import WORDS
 
 ROUNDS = 150
 

@@ -77,9 +77,9 @@ def command() -> None:
 
 @command.command("import")
 @options.data_option
-@options.file_option("--stations", help="Names the station of each digitiser's unit number.")
+@options.stations_option("Names the station of each digitiser's unit number.")
 @input_options
-def import_waveforms(inputs: Inputs, data: Path, stations: Path | None) -> None:
+def import_waveforms(inputs: Inputs, data: Path, stations: tuple[Path, ...]) -> None:
     """Add the waveforms that the archive does not have yet.
 
     INPUT is a file, a folder or -, in any format. The data folder is made if need be.

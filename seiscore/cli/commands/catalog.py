@@ -34,7 +34,7 @@ _order_options = options.stacked(
     click.option("--limit", type=click.IntRange(1), metavar="N", help="No more than this many events."),
 )
 _surroundings_options = options.stacked(
-    options.file_option("--stations", help="The station file.  [default: the stations that have picks]"),
+    options.stations_option("The station file; by default, the stations that have picks."),
     options.file_option("--outline", "outlines", multiple=True, help="GeoJSON to draw; may be repeated."),
     click.option("--title", help="A heading, such as the network's name."),
 )
@@ -156,7 +156,7 @@ def export(data: Path, name: str | None, output: Path | None, query: EventQuery)
 def draw_map(
     data: Path,
     output: Path,
-    stations: Path | None,
+    stations: tuple[Path, ...],
     outlines: tuple[Path, ...],
     title: str | None,
     ellipses: bool | None,
@@ -203,7 +203,7 @@ def report(
     report_format: "ReportFormat | None",
     output: Path | None,
     timezone: str,
-    stations: Path | None,
+    stations: tuple[Path, ...],
     outlines: tuple[Path, ...],
     title: str | None,
     query: EventQuery,

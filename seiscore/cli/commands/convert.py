@@ -44,7 +44,7 @@ def command(
     inputs: Inputs,
     format_out: str,
     output: str,
-    stations: Path | None,
+    stations: tuple[Path, ...],
     decimate: int | None,
     design: str | None,
     record_length: int,

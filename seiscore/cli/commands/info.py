@@ -18,7 +18,7 @@ _COLUMNS = (Column("channel"), Column("start"), Column("end"), Column("rate", ".
 @input_options
 @units_option
 @json_option
-def command(inputs: Inputs, stations: Path | None, as_json: bool) -> None:
+def command(inputs: Inputs, stations: tuple[Path, ...], as_json: bool) -> None:
     """List each unbroken segment, with the times of its first and last sample.
 
     INPUT is a file, a folder, or - for standard input. Every sample is decoded, so all damage shows.

@@ -8,11 +8,10 @@ import click
 
 from seiscore.cli.common.options import PATH, json_option, output_option, verbose_option
 from seiscore.cli.common.output import Column, print_json, print_records, write_output
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, some_of
 from seiscore.formats.stations.registry import FORMATS, read_stations
 from seiscore.formats.stations.review import review, summary
 from seiscore.formats.stations.stationxml import to_stationxml
-from seiscore.formats.stations.wording import some_of
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from seiscore.event import Event
 from seiscore.formats.stations.delays import write_delays
 from seiscore.locate.settings import Method
 from seiscore.pipeline import ProcessingConfig
-from seiscore.pipeline.from_picks import locate_rows, read_rows, station_delays
+from seiscore.pipeline.from_picks import check_stations, locate_rows, read_rows, station_delays
 from seiscore.pipeline.settings import read_settings
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 @file_option("--write-delays", "new_delays", help="Estimate station delays from the events.")
 def command(
     picks: Path,
-    stations: Path,
+    stations: tuple[Path, ...],
     model: Path | None,
     delays: Path | None,
     config: Path | None,
@@ -60,8 +60,7 @@ def command(
         settings = replace(settings, locate=replace(settings.locate, elevations=False))
     processing = ProcessingConfig(settings=settings).with_files(stations, model, delays)
     rows = read_rows(picks, processing)
-    if rows and not any(processing.inventory.find(pick.channel) for _, pick in rows):
-        raise SeiscoreError(f"{picks}: none of its stations is in {stations}; check the codes")
+    check_stations(rows, processing, picks, stations)
     events: Iterable[Event] = locate_rows(rows, processing, method)
     if new_delays:
         events = list(events)

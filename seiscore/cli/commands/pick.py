@@ -57,7 +57,7 @@ def _row(pick: Pick, name: str | None) -> tuple[object, ...]:
 @json_option
 @verbose_option
 def command(
-    inputs: Inputs, together: bool, stations: Path | None, config: Path | None, as_json: bool
+    inputs: Inputs, together: bool, stations: tuple[Path, ...], config: Path | None, as_json: bool
 ) -> None:
     """Pick each earthquake's P and S on each station, with first motion, amplitude, period and duration.
 

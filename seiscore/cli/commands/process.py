@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 @input_options
 def command(
     inputs: Inputs,
-    stations: Path,
+    stations: tuple[Path, ...],
     model: Path | None,
     delays: Path | None,
     config: Path | None,
@@ -58,7 +58,7 @@ def command(
             "--jobs and --scheduler split recorded data by time; leave them out with --live"
         )
     processing = ProcessingConfig(settings=read_settings(config)).with_files(stations, model, delays)
-    inputs = inputs.with_inventory(processing.inventory, str(stations))
+    inputs = inputs.with_inventory(processing.inventory, stations)
     if not (data or output):
         only_prints()
     if jobs or scheduler:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from seiscore.cli.common.options import DATA, as_usage_error, file_option, verbose_option
+from seiscore.cli.common.options import DATA, as_usage_error, file_option, stations_option, verbose_option
 from seiscore.serve.centre import Centre, Site
 from seiscore.serve.settings import ServeSettings, split_address
 from seiscore.store.folder import DataFolder
@@ -23,7 +23,7 @@ def _check_address(_ctx: click.Context, _option: click.Parameter, text: str | No
 
 @click.command("serve")
 @click.option("--data", type=DATA, metavar="DIR", help="The data folder.")
-@file_option("--stations", help="StationXML, FDSN text or CSV.")
+@stations_option("A station file; see `seiscore inventory`.")
 @file_option("--model", help="For relocating in the console.")
 @file_option("--delays", help="Station delays, for the same.")
 @click.option(
@@ -38,7 +38,7 @@ def _check_address(_ctx: click.Context, _option: click.Parameter, text: str | No
 @verbose_option
 def command(
     data: Path | None,
-    stations: Path | None,
+    stations: tuple[Path, ...],
     model: Path | None,
     delays: Path | None,
     http: str | None,

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from seiscore.associate.associator import window_s
-from seiscore.cli.common.options import PATH, config_option
+from seiscore.cli.common.options import PATH, config_option, stations_option
 from seiscore.locate.region import Region
 from seiscore.pipeline import ProcessingConfig
 from seiscore.pipeline.settings import ProcessSettings, read_settings
@@ -15,9 +15,9 @@ from seiscore.settings import to_toml
 
 @click.command()
 @config_option
-@click.option("--stations", type=PATH, metavar="FILE", help="Fill in what follows from these stations.")
+@stations_option("Fill in what follows from these stations.")
 @click.option("--model", type=PATH, metavar="FILE", help="And from this velocity model.")
-def command(config: Path | None, stations: Path | None, model: Path | None) -> None:
+def command(config: Path | None, stations: tuple[Path, ...], model: Path | None) -> None:
     """Print every processing setting, explained, as TOML for --config or hub.toml.
 
     \b

@@ -8,7 +8,7 @@ from typing import get_args
 import click
 
 from seiscore.cli.common.inputs import check_source, input_options, inputs_optional
-from seiscore.cli.common.options import DATA, file_option, json_option, output_option
+from seiscore.cli.common.options import DATA, json_option, output_option, stations_option
 from seiscore.cli.common.output import Column, RowPrinter, print_json
 from seiscore.event import Phase
 from seiscore.formats.stations.registry import read_stations
@@ -49,7 +49,7 @@ _SECONDS = click.FloatRange(0, 1e9, min_open=True)
 @click.option(
     "--units", type=click.Choice(get_args(Units)), help="[default: velocity with --stations, or else counts]"
 )
-@file_option("--stations", help="The responses, for ground units.")
+@stations_option("The responses, for ground units.")
 @click.option(
     "--segment", "segment_s", type=_SECONDS, metavar="SECONDS", help="Longer resolves finer frequencies."
 )
@@ -63,7 +63,7 @@ def command(
     phase: Phase | None,
     kind: SpectrumKind,
     units: Units | None,
-    stations: Path | None,
+    stations: tuple[Path, ...],
     segment_s: float | None,
     output: Path | None,
     as_json: bool,
@@ -106,7 +106,7 @@ def command(
     if duration_s and has_start:
         wanted = replace(wanted, end_ns=wanted.start_ns + to_ns(duration_s))
     request = SpectrumRequest(kind, units, read_stations(stations) if stations else None, segment_s)
-    inputs = inputs.with_units(request.inventory.units()) if request.inventory else inputs
+    inputs = inputs.with_inventory(request.inventory, stations) if request.inventory else inputs
     inputs, subject = inputs.selecting(wanted), None
     if data and event_id:
         with DataFolder(data) as folder:

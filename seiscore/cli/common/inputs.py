@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import click
 
-from seiscore.cli.common.options import TIME, Handler, as_usage_error, file_option, stacked
+from seiscore.cli.common.options import TIME, Handler, as_usage_error, file_option, stacked, stations_option
 from seiscore.cli.common.output import progress
 from seiscore.formats.waveforms.base import FormatOptions, SampleType
 from seiscore.formats.waveforms.mseed import Rename
@@ -16,7 +16,7 @@ from seiscore.sources.input_set import Inputs
 from seiscore.sources.inputs import Reading
 from seiscore.times import EARLIEST_NS, LATEST_NS
 
-units_option = file_option("--stations", help="Station file, to turn unit numbers into station codes.")
+units_option = stations_option("Station file, to turn unit numbers into station codes.")
 
 _OPTIONS = stacked(
     click.argument("names", metavar="INPUT...", nargs=-1, required=True),

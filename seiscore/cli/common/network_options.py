@@ -10,7 +10,7 @@ from seiscore.errors import SeiscoreError
 from seiscore.event import Event
 
 network_options = options.stacked(
-    options.file_option("--stations", required=True, help="StationXML, FDSN text or CSV."),
+    options.stations_option("A station file; see `seiscore inventory`.", required=True),
     options.file_option("--model", help="CSV depth_km,vp,vs. [default: an average crust]"),
     options.file_option("--delays", help="Station delays, subtracted from the picks."),
     options.config_option,

@@ -63,6 +63,15 @@ def _set_verbose(_ctx: click.Context, _option: click.Parameter, wanted: bool) ->
 
 
 file_option = partial(click.option, type=PATH, metavar="FILE")
+
+
+def stations_option(help: str, required: bool = False) -> Callable[[Handler], Handler]:
+    """`--stations`, given to the command as a tuple of files and folders."""
+    return file_option(
+        "--stations", multiple=True, required=required, help=f"{help} A folder, or repeat it, for several."
+    )
+
+
 output_option = partial(file_option, "--output", "-o")
 data_option = click.option("--data", required=True, type=DATA, metavar="DIR", help="The data folder.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON Lines instead of a table.")

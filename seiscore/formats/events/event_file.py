@@ -1,8 +1,6 @@
 """A file of events while it is read, and the files that a folder or a zip archive holds."""
 
 import os
-import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,6 +11,7 @@ from seiscore.errors import SeiscoreError
 from seiscore.event import Event
 from seiscore.tables import decode_text, read_bytes
 from seiscore.tables.text import MAX_TEXT_BYTES, open_bytes, text_lines
+from seiscore.tables.zips import files_in, is_hidden, is_workbook, open_zip, unpack
 
 MAX_ZIP_MEMBERS = 500_000
 MAX_ZIP_BYTES = 4 << 30
@@ -20,7 +19,7 @@ MAX_ZIP_BYTES = 4 << 30
 MAX_EVENT_LINES = 100_000
 
 _HEAD_BYTES = 1 << 16
-_LEFT_OUT = ("DELET", "__MACOSX")  # SEISAN moves deleted events to REA/DELET
+_DELETED = "DELET"  # SEISAN moves deleted events to REA/DELET
 
 Read = Iterator[Event | SeiscoreError]
 """What a reader gives: each event under the file's own id for it, or the reason why it cannot be used."""
@@ -94,17 +93,17 @@ def event_files(path: Path) -> Iterator[EventFile | SeiscoreError]:
                 yield from _unpacked(EventFile(member, str(member), was_named=False))
 
 
-def is_workbook(path: Path) -> bool:
-    """Whether it is xlsx or ods, which are zip archives too."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
-        return False
+def _is_archive(file: EventFile) -> bool:
+    """Whether it is a zip archive, and no workbook."""
+    with open_bytes(file.path) as opened:
+        if opened.read(4) != b"PK\x03\x04":
+            return False
+    with open_zip(file.path, file.name, MAX_ZIP_MEMBERS) as archive:
+        return not is_workbook(archive)
 
 
 def _is_wanted(name: str) -> bool:
-    return not name.startswith(".") and name not in _LEFT_OUT
+    return not is_hidden(name) and name != _DELETED
 
 
 def _unpacked(file: EventFile) -> Iterator[EventFile | SeiscoreError]:
@@ -114,9 +113,7 @@ def _unpacked(file: EventFile) -> Iterator[EventFile | SeiscoreError]:
                 (copy := Path(scratch, "piped")).write_bytes(read_bytes(file.path))
                 yield from _unpacked(EventFile(copy, file.name))
             return
-        with open_bytes(file.path) as opened:
-            is_zip = opened.read(4) == b"PK\x03\x04"
-        if is_zip and not is_workbook(file.path):
+        if _is_archive(file):
             yield from _members(file)
         else:
             yield file
@@ -125,28 +122,13 @@ def _unpacked(file: EventFile) -> Iterator[EventFile | SeiscoreError]:
 
 
 def _members(file: EventFile) -> Iterator[EventFile | SeiscoreError]:
-    damage = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
-    remedy = "unpack it, and give the folder"
-    try:
-        archive = zipfile.ZipFile(file.path)
-    except damage as error:
-        raise SeiscoreError(f"{file.name}: this zip archive cannot be read ({error}); {remedy}") from None
-    with archive, TemporaryDirectory() as scratch:
-        members = sorted(archive.infolist(), key=lambda member: member.filename)
-        sizes = [member.file_size for member in members] or [0]
-        if len(sizes) > MAX_ZIP_MEMBERS or sum(sizes) > MAX_ZIP_BYTES or max(sizes) > MAX_TEXT_BYTES:
-            raise SeiscoreError(
-                f"{file.name}: a zip archive may hold {MAX_ZIP_MEMBERS:,} files of {MAX_TEXT_BYTES >> 20} "
-                f"MiB each and {MAX_ZIP_BYTES >> 30} GiB in all; {remedy}"
-            )
-        for member in members:
-            name, copy = f"{file.name}/{member.filename}", Path(scratch, "member")
-            if member.is_dir() or not all(map(_is_wanted, Path(member.filename).parts)):
-                continue
-            try:
-                with archive.open(member) as packed:
-                    copy.write_bytes(packed.read(member.file_size))
-            except damage as error:
-                yield SeiscoreError(f"{name}: it cannot be unpacked ({error}); {remedy}")
-            else:
-                yield EventFile(copy, name, was_named=False)
+    with open_zip(file.path, file.name, MAX_ZIP_MEMBERS) as archive, TemporaryDirectory() as scratch:
+        copy = Path(scratch, "member")
+        for name, member in files_in(archive, file.name, MAX_ZIP_BYTES):
+            if all(map(_is_wanted, Path(member.filename).parts)):
+                try:
+                    copy.write_bytes(unpack(archive, member, name, MAX_TEXT_BYTES))
+                except SeiscoreError as error:
+                    yield error
+                else:
+                    yield EventFile(copy, name, was_named=False)

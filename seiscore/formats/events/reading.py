@@ -8,9 +8,10 @@ from pathlib import Path
 
 from seiscore.errors import SeiscoreError
 from seiscore.event import Pick, event_id
-from seiscore.formats.events.event_file import EventFile, Read, UnknownFormatError, event_files, is_workbook
+from seiscore.formats.events.event_file import EventFile, Read, UnknownFormatError, event_files
 from seiscore.formats.events.picks import read_picks
 from seiscore.formats.events.registry import ALL_FORMATS, EventFormat
+from seiscore.tables.read import may_be_workbook
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 def format_of(file: EventFile) -> EventFormat | None:
     """By its content: the format whose signature it has. None if it is not text."""
     if not (head := file.head()).strip():
-        return ALL_FORMATS["csv"] if is_workbook(file.path) else None
+        return ALL_FORMATS["csv"] if may_be_workbook(file.path) else None
     head = "\n".join(line[:4000] for line in head.split("\n", 200)[:200])
     # A table's header is only words, which a remark in any other format may have too.
     fitting = (entry for entry in ALL_FORMATS.values() if re.search(entry.signature, head))

@@ -4,20 +4,20 @@ import gzip
 import io
 import logging
 import os
-import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
+from typing import BinaryIO, cast
 
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, some_of
 from seiscore.formats.stations import HEAD_BYTES, MAX_STATION_FILE_BYTES
 from seiscore.formats.stations.codes import STATION
-from seiscore.formats.stations.wording import some_of
 from seiscore.network.inventory import Inventory
 from seiscore.network.stations import MAX_EPOCHS
 from seiscore.tables import Field, read_bytes, read_table
-from seiscore.tables.text import open_bytes
+from seiscore.tables.text import open_bytes, read_all
+from seiscore.tables.zips import files_in, is_hidden, is_workbook, open_zip, unpack
 
 log = logging.getLogger(__name__)
 
@@ -81,10 +81,6 @@ def _has_station_header(data: bytes, name: str) -> bool:
         return False
 
 
-def _is_hidden(part: str) -> bool:
-    return (part.startswith(".") and part != "..") or part == "__MACOSX"
-
-
 def _in_folder(top: Path) -> Iterator[_File]:
     def refuse(error: OSError) -> None:
         raise SeiscoreError(f"{error.filename}: {error.strerror}")
@@ -95,8 +91,8 @@ def _in_folder(top: Path) -> Iterator[_File]:
             folders.clear()
             continue
         seen.add(real)
-        folders[:] = sorted(name for name in folders if not _is_hidden(name))
-        for path in (Path(folder, name) for name in sorted(names) if not _is_hidden(name)):
+        folders[:] = sorted(name for name in folders if not is_hidden(name))
+        for path in (Path(folder, name) for name in sorted(names) if not is_hidden(name)):
             if not path.is_file():
                 continue
             with open_bytes(path) as file:
@@ -108,64 +104,27 @@ def _in_folder(top: Path) -> Iterator[_File]:
                 yield str(path), head, read
 
 
-def _open_zip(data: bytes, name: str) -> zipfile.ZipFile:
-    if data.count(b"PK\x01\x02") > MAX_FILES:  # each member's entry in the list at the end
-        raise SeiscoreError(f"{name}: more than {MAX_FILES:,} files in a zip archive; pack fewer")
-    try:
-        return zipfile.ZipFile(io.BytesIO(data))
-    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
-        raise SeiscoreError(f"{name}: a damaged zip archive ({error}); pack or fetch it again") from None
-
-
 def _is_workbook(data: bytes, name: str) -> bool:
-    names = _open_zip(data, name).namelist()
-    return any(one.startswith("xl/workbook.") for one in names) or {"mimetype", "content.xml"} <= {*names}
+    return is_workbook(open_zip(data, name, MAX_FILES))
 
 
 def _in_zip(data: bytes, name: str) -> Iterator[_File]:
-    archive = _open_zip(data, name)
-    members = [
-        member
-        for member in sorted(archive.infolist(), key=lambda member: member.filename)
-        if member.filename[-1:] not in "/" and not any(map(_is_hidden, PurePosixPath(member.filename).parts))
-    ]
-    too_much = f"{name}: it unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB; pack only the station files"
-    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-        raise SeiscoreError(too_much)
-    unpacked = 0
-    for member in members:
-        inner = f"{name}/{member.filename if member.filename.isprintable() else ascii(member.filename)}"
-        content = _unpack(archive, member, inner)
+    archive, unpacked = open_zip(data, name, MAX_FILES), 0
+    for inner, member in files_in(archive, name, MAX_UNPACKED_BYTES):
+        content = unpack(archive, member, inner, MAX_STATION_FILE_BYTES)
+        if content.startswith(_GZIP):
+            content = _gunzipped(content, inner)
         if (unpacked := unpacked + len(content)) > MAX_UNPACKED_BYTES:
-            raise SeiscoreError(too_much)
+            raise SeiscoreError(f"{name}: it unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB; pack less")
         if content.startswith(_ZIP) and not _is_workbook(content, inner):
             raise SeiscoreError(f"{inner}: a zip archive inside another is not opened; unpack the outer one")
         yield inner, content[:HEAD_BYTES], partial(bytes, content)
 
 
-def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> bytes:
-    # Python unpacks bzip2 and LZMA without any bound.
-    if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise SeiscoreError(f"{name}: it is encrypted, or packed in an unusual way; unpack the archive")
+def _gunzipped(content: bytes, name: str) -> bytes:
     try:
-        content = b""
-        if member.file_size <= MAX_STATION_FILE_BYTES:
-            with archive.open(member) as file:
-                content = file.read(member.file_size + 1)
-        if content.startswith(_GZIP):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_STATION_FILE_BYTES + 1)
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        NotImplementedError,
-        ValueError,
-        OverflowError,
-    ):
-        raise SeiscoreError(f"{name}: it is damaged; pack or fetch the archive again") from None
-    if max(member.file_size, len(content)) > MAX_STATION_FILE_BYTES:
-        raise SeiscoreError(
-            f"{name}: larger than the limit of {MAX_STATION_FILE_BYTES >> 20} MiB for such a file"
+        return read_all(
+            cast(BinaryIO, gzip.GzipFile(fileobj=io.BytesIO(content))), name, MAX_STATION_FILE_BYTES
         )
-    return content
+    except (zlib.error, EOFError, OSError):
+        raise SeiscoreError(f"{name}: it is damaged; pack or fetch the archive again") from None

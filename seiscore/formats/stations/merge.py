@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-from seiscore.formats.stations.wording import some_of
+from seiscore.errors import some_of
 from seiscore.network.geodesy import distance_azimuth
 from seiscore.network.inventory import Inventory
 from seiscore.network.response import Response

@@ -12,11 +12,10 @@ from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, some_of
 from seiscore.formats.obspy_reading import reading_with_obspy
 from seiscore.formats.stations.merge import gather
 from seiscore.formats.stations.stationxml import parse_stationxml
-from seiscore.formats.stations.wording import some_of
 from seiscore.network.inventory import Inventory
 from seiscore.network.stations import Channel, Station
 from seiscore.tables import decode_text

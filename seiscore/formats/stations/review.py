@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from seiscore.codes import is_seismic
+from seiscore.errors import some_of
 from seiscore.formats.stations.merge import SAME_PLACE_M, metres_apart, overlap
-from seiscore.formats.stations.wording import some_of
 from seiscore.network.description import Description
 from seiscore.network.inventory import Inventory
 from seiscore.network.stations import Channel, Station, epoch_span

@@ -1,8 +1,6 @@
 """Channel codes for formats that carry none, or carry them untidily."""
 
 import re
-from collections.abc import Collection
-from itertools import islice
 
 from seiscore.errors import SeiscoreError
 from seiscore.formats.waveforms.base import FormatOptions
@@ -56,9 +54,3 @@ def unit_in_code(station: str) -> int | None:
     """The number that a code such as XX.U0012 was made from."""
     match = _MADE_UP.fullmatch(station)
     return int(match[1] or match[2]) if match else None
-
-
-def some(names: Collection[str], most: int = 3) -> str:
-    """The first few names for a message, and how many more there are."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(islice(names, most)) + more

@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from seiscore.codes import station_of
-from seiscore.errors import SeiscoreError
-from seiscore.formats.waveforms.codes import some
+from seiscore.errors import SeiscoreError, some_of
 from seiscore.network.inventory import Inventory
 from seiscore.waveform import Batch
 
@@ -36,4 +35,4 @@ class StationFile:
 
 
 def _listed(stations: Iterable[str]) -> str:
-    return some(sorted({station.lstrip(".") or "no code" for station in stations})) or "none"
+    return some_of(sorted({station.lstrip(".") or "no code" for station in stations})) or "none"

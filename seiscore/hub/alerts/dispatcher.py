@@ -79,6 +79,8 @@ class Alerts:
 
     def announce(self, event: Event) -> None:
         """Send an event to those who want it and have not heard; and corrections to those who have."""
+        if event.imported_from:  # history is no news
+            return
         with self._lock:
             told = self._told.get(event.id, {})
             recipients = [route.recipient for route in self._routes]

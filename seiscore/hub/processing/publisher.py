@@ -58,7 +58,7 @@ class EventPublisher:
     def recover(self, since_ns: int) -> None:
         """Take over the last run's events: send alerts that it did not get to, and note unfinished ones."""
         for event in self._catalog.query(EventQuery(start_ns=since_ns, order="-time", limit=100)):
-            if event.stage == "preliminary":
+            if event.stage == "preliminary" and not event.imported_from:
                 self._unfinished.append(event)
             self._alerts.announce(event)
 

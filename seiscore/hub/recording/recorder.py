@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from seiscore.hub.inbox import block_bytes
 from seiscore.store.archive.archive import Archive
+from seiscore.store.archive.merging import join_on_time
 from seiscore.store.disk import DiskError
-from seiscore.waveform import Block, join
+from seiscore.waveform import Block
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +71,7 @@ class Recorder:
         self.busy_since = time.monotonic()
         try:
             if blocks:
-                self._archive.add(list(join(sorted(blocks, key=lambda block: block.channel))))
+                self._archive.add(list(join_on_time(sorted(blocks, key=lambda block: block.channel))))
                 if self._losing:
                     log.warning("recording again; %d samples have been lost", self.lost_samples)
                 self._losing = False

@@ -8,11 +8,11 @@ from seiscore.serve.seedlink.packets import packets_of
 from seiscore.serve.seedlink.ring import Ring
 from seiscore.spans import Span, half_sample_ns, lacking, window_of
 from seiscore.store.archive.archive import Archive
-from seiscore.store.archive.merging import new_parts, start_of, without_overlaps
+from seiscore.store.archive.merging import join_on_time, new_parts, start_of, without_overlaps
 from seiscore.store.archive.reach import reach_of
 from seiscore.store.archive.records import why_unfit
 from seiscore.times import HOUR_NS, LATEST_NS, MINUTE_NS
-from seiscore.waveform import Block, by_channel, join
+from seiscore.waveform import Block, by_channel
 
 _GATHERED_BYTES = 2 << 20
 _MOST_WAITING_BYTES = 32 << 20
@@ -108,7 +108,7 @@ class Feeder:
         new = [
             part
             for channel, own in by_channel(block for block in blocks if len(block.samples)).items()
-            for block in join(without_overlaps(sorted(own, key=start_of)))
+            for block in join_on_time(without_overlaps(sorted(own, key=start_of)))
             for part in new_parts(block, self._ring.held.get(channel, ()))
         ]
         for part in new:  # the hub drops blocks for a listener that is slow, which looks like a gap

@@ -229,3 +229,11 @@ def test_an_alert_goes_out_when_the_disk_cannot_keep_it(tmp_path, hook):
 def test_a_wrong_recipient_is_refused(settings, remedy):
     with pytest.raises(SeiscoreError, match=remedy):
         Recipient(**settings)
+
+
+def test_an_imported_event_is_no_news(tmp_path, hook):
+    with running(tmp_path, route(tmp_path, webhook=hook.url)) as alerts:
+        alerts.announce(replace(EVENT, id="imported", imported_from="history.xml"))
+        alerts.announce(EVENT)
+        wait_for(lambda: hook.posts)
+    assert [EVENT.id in str(body) for body in hook.posts] == [True]

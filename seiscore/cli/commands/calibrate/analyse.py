@@ -17,7 +17,7 @@ from seiscore.calibrate.signals import DRIVE_PER_COUNT
 from seiscore.calibrate.verdict import Expected, verdict_of
 from seiscore.cli.commands.calibrate.options import Number, numbers_in, signal_options
 from seiscore.cli.common.inputs import input_options
-from seiscore.cli.common.options import file_option, json_option
+from seiscore.cli.common.options import file_option, json_option, stations_option
 from seiscore.cli.common.output import Column, print_json, print_table
 from seiscore.errors import SeiscoreError
 from seiscore.formats.stations.registry import read_stations
@@ -77,7 +77,7 @@ _BY_FREQUENCY = (
 @click.option(
     "--damping", type=_POSITIVE, metavar="H", help="The nominal damping, for the verdict and the plot."
 )
-@file_option("--stations", help="Station file with the nominal responses.")
+@stations_option("Station file with the nominal responses.")
 @click.option("--frequencies", is_flag=True, help="Also list amplitude, phase and coherence by frequency.")
 @file_option("--plot", help="Draw the fit and the response: .png, .svg or .pdf.")
 @file_option("--stationxml", help="Write --stations with the response as a new epoch.")
@@ -94,7 +94,7 @@ def command(
     reference_file: str | None,
     reference_sensor: str | None,
     damping: float | None,
-    stations: Path | None,
+    stations: tuple[Path, ...],
     frequencies: bool,
     plot: Path | None,
     stationxml: Path | None,

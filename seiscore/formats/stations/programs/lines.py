@@ -7,9 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from seiscore.errors import SeiscoreError
+from seiscore.errors import SeiscoreError, some_of
 from seiscore.formats.stations.merge import SAME_PLACE_M, gather, metres_apart
-from seiscore.formats.stations.wording import some_of
 from seiscore.network.inventory import Inventory
 from seiscore.network.stations import MAX_EPOCHS, Station
 from seiscore.tables import decode_text

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 
-from seiscore.errors import SeiscoreError, errors_in, import_extra
+from seiscore.errors import SeiscoreError, errors_in, import_extra, some_of
 from seiscore.formats.stations.programs.layers import Slab, by_ratio, model_of, thin_layers
 from seiscore.formats.stations.programs.lines import (
     Line,
@@ -16,7 +16,6 @@ from seiscore.formats.stations.programs.lines import (
     read_lines,
     station_at,
 )
-from seiscore.formats.stations.wording import some_of
 from seiscore.network.geodesy import KM_PER_DEGREE
 from seiscore.network.inventory import Inventory
 from seiscore.network.model import VelocityModel

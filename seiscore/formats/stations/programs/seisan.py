@@ -3,7 +3,7 @@
 import logging
 import re
 
-from seiscore.errors import SeiscoreError, errors_in
+from seiscore.errors import SeiscoreError, errors_in, some_of
 from seiscore.formats.stations.programs.layers import by_ratio, model_of
 from seiscore.formats.stations.programs.lines import (
     Line,
@@ -16,7 +16,6 @@ from seiscore.formats.stations.programs.lines import (
     read_lines,
     station_at,
 )
-from seiscore.formats.stations.wording import some_of
 from seiscore.network.inventory import Inventory
 from seiscore.network.model import VelocityModel
 from seiscore.network.stations import Station

@@ -15,7 +15,7 @@ from seiscore.tables import Field, Table, stream_table
 from seiscore.tables.cells import plain_spelling
 from seiscore.tables.dates import plain_times
 from seiscore.tables.header import find_header
-from seiscore.tables.read import is_workbook
+from seiscore.tables.read import may_be_workbook
 from seiscore.tables.text import open_bytes, text_lines
 from seiscore.times import parse_time
 
@@ -35,7 +35,7 @@ _Rows = tuple[NDArray[np.int64], NDArray[np.float64]]
 def read_slow_table(path: Path) -> Iterator[Series]:
     """Each column's readings in the file's order, a piece at a time. Their interval is left to be found."""
     fields = fields_for(next(stream_table(path, [TIME], "text")))
-    if is_workbook(path):
+    if may_be_workbook(path):
         yield from table_readings(next(stream_table(path, fields, "number")), fields)
         return
     done_line = 0
