@@ -172,7 +172,8 @@ class Event:
 
     def to_json(self) -> Record:
         """The event as one JSON object. Only an imported one has the fields that say from where."""
-        return copy_fields(self, _IMPORTED_EVENT if self.imported_from else _EVENT, {}) | {
+        is_imported = self.imported_from or self.imported_id
+        return copy_fields(self, _IMPORTED_EVENT if is_imported else _EVENT, {}) | {
             "picks": [arrival.to_json() for arrival in self.arrivals],
             "station_magnitudes": [
                 copy_fields(value, _STATION_MAGNITUDE, {}) for value in self.station_magnitudes

@@ -4,9 +4,9 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 from seiscore.errors import SeiscoreError
@@ -117,6 +117,22 @@ def find_header(
         raise NoHeaderError(f"{fault}; the header needs {wanted}", most)
     cause = f"no header in the first {MAX_LINES_ABOVE_HEADER} lines" if any(notes) else "the file is empty"
     raise NoHeaderError(f"{name}: {cause}; it should start with a line that names the columns {wanted}")
+
+
+def without_comment_mark(header: Header, lines: Iterator[str]) -> tuple[Header, Iterator[str]]:
+    """A `#` that stands apart before the titles is a column only if the rows have a cell for it."""
+    if not re.fullmatch("[#%!*/]+", header.titles[0]) or header.sources[0].index == 0:
+        return header, lines
+    ahead = list(islice(lines, MAX_LINES_ABOVE_HEADER))
+    rows = (next(split_rows([line], header.delimiter), []) for line in ahead if line.strip()[:1] not in "#%!")
+    filled = [row for row in rows if any(row)]
+    if all(len(row) < len(header.titles) for row in filled):
+        sources = [
+            replace(one, index=one.index - 1, date_index=one.date_index and one.date_index - 1)
+            for one in header.sources
+        ]
+        header = replace(header, titles=header.titles[1:], sources=sources)
+    return header, chain(ahead, lines)
 
 
 def letters_of(title: str) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 from seiscore.errors import SeiscoreError
 from seiscore.tables import cells, dates
 from seiscore.tables.cells import Field, Kind
-from seiscore.tables.header import Header, Layouts, Source, find_header, split_rows
+from seiscore.tables.header import Header, Layouts, Source, find_header, split_rows, without_comment_mark
 from seiscore.tables.text import WORKBOOK_STARTS, open_bytes, read_bytes, text_lines
 from seiscore.tables.units_row import read_units_rows
 
@@ -120,7 +120,8 @@ def _pieces(
     layouts: Layouts,
 ) -> Iterator[Table]:
     lines = open_lines()
-    header, lines = read_units_rows(lines, name, find_header(lines, name, fields, others, layouts))
+    header, lines = without_comment_mark(find_header(lines, name, fields, others, layouts), lines)
+    header, lines = read_units_rows(lines, name, header)
     for doubt in header.doubts:
         log.warning("%s", doubt)
     converter = _Converter(name, header, open_lines)

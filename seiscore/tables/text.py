@@ -63,14 +63,15 @@ def decode_text(data: bytes, name: str, warn: bool = True) -> str:
 
 
 def text_lines(file: BinaryIO, name: str) -> Iterator[str]:
-    """The lines of a file of any length."""
+    """The lines of a file of any length. The file is closed after them."""
     text = io.TextIOWrapper(file, _encoding(file, name), errors="replace")
-    for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARACTERS), ""), 1):
-        if len(line) == MAX_LINE_CHARACTERS:
-            raise SeiscoreError(
-                f"{name}, line {number}: longer than {MAX_LINE_CHARACTERS:,} characters; is this a table?"
-            )
-        yield line
+    with text:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARACTERS), ""), 1):
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise SeiscoreError(
+                    f"{name}, line {number}: longer than {MAX_LINE_CHARACTERS:,} characters; is this a table?"
+                )
+            yield line
 
 
 def read_all(file: BinaryIO, name: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> bytes:

@@ -113,7 +113,7 @@ def _read_sheets(data: bytes) -> list[_Sheet]:
 
 
 def _check_archive(data: bytes) -> None:
-    archive = open_zip(data, "this workbook", _MOST_PARTS)
+    archive = open_zip(data, "this workbook", _MOST_PARTS, _REMEDY)
     if not is_workbook(archive):
         raise SeiscoreError("this is a zip archive, but no workbook; unpack the table from it")
     if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:

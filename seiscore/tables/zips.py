@@ -11,15 +11,17 @@ from seiscore.errors import SeiscoreError
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, ValueError, OverflowError)
 
 
-def open_zip(source: Path | bytes, name: str, max_files: int) -> ZipFile:
-    """An archive of at most so many files."""
+def open_zip(
+    source: Path | bytes, name: str, max_files: int, remedy: str = "pack or fetch it again"
+) -> ZipFile:
+    """An archive of at most so many files. The remedy is for a damaged one."""
     too_many = SeiscoreError(f"{name}: more than {max_files:,} files in a zip archive; pack fewer")
     if isinstance(source, bytes) and source.count(b"PK\x01\x02") > max_files:  # entries of its list
         raise too_many
     try:
         archive = ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source)
     except _DAMAGE as error:
-        raise SeiscoreError(f"{name}: a damaged zip archive ({error}); pack or fetch it again") from None
+        raise SeiscoreError(f"{name}: a damaged zip archive ({error}); {remedy}") from None
     if len(archive.infolist()) > max_files:
         archive.close()
         raise too_many

@@ -40,6 +40,9 @@ SAVED = {
     "units in cells": PLAIN.replace("1381", "1381 m"),
     "tabs": PLAIN.replace(",", "\t"),
     "spaces": PLAIN.replace(",", "   "),
+    "header as a comment": "# " + PLAIN.replace(",", " "),
+    "header as a comment, with tabs": "#\t" + PLAIN.replace(",", "\t"),
+    "numbered rows": "# sta lat lon elev\n1 001 64.5 -17.25 1381\n2 NA -3.125 8.5 12.5\n",
     "title": "Stations, by latitude and longitude\n\n# station latitude longitude are in WGS 84, see notes\n"
     + PLAIN,
     "blank rows and remarks": PLAIN.replace("\n", "\n,,,\n\n# a, b, c, d, e\n"),

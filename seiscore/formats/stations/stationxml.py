@@ -257,7 +257,9 @@ def _channel_element(station: Station, channel: Channel, level: Level) -> Elemen
     element = _start("Channel", channel.code, channel.xml_path, without="Response")
     element.set("locationCode", legal_text(channel.location))
     _set_dates(element, channel)
-    latitude, longitude, elevation_m = station.place_of(channel)
+    stated = (channel.latitude, channel.longitude, channel.elevation_m)
+    is_passed_on = channel.xml_path is not None and None not in stated  # as its operator wrote it
+    latitude, longitude, elevation_m = stated if is_passed_on else station.place_of(channel)
     _set(element, Latitude=latitude, Longitude=longitude, Elevation=elevation_m, Depth=channel.depth_m)
     azimuth_deg = channel.azimuth_deg and channel.azimuth_deg % 360
     _set(element, Azimuth=azimuth_deg, Dip=channel.dip_deg, SampleRate=channel.rate_hz)

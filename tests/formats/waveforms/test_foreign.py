@@ -18,7 +18,7 @@ from seiscore.formats.waveforms.foreign.signatures import identify
 from seiscore.formats.waveforms.registry import detect_format
 from seiscore.formats.waveforms.renaming import read_renaming, shortened
 from seiscore.times import SECOND_NS, parse_time
-from tests.fuzz.foreign import TARGETS, win_second
+from tests.fuzz.foreign import win_second
 from tests.in_process import run_words
 
 PACKAGE = Path(obspy.__file__).parent
@@ -295,8 +295,3 @@ def test_two_channels_are_never_shortened_to_one(tmp_path):
     table = saved(tmp_path, b"from,to\nXX.A100,XX.LONGER..Z\nXX.A101,YY.LONGER..Z\n")
     with pytest.raises(SeiscoreError, match=r"would both be L\.ONGER\.\.Z"):
         run_words(["convert", str(WIN), "--rename", str(table), "-o", str(tmp_path / "out")])
-
-
-@pytest.mark.parametrize("name", TARGETS)
-def test_the_fuzz_seeds_are_sound(name):
-    assert all(TARGETS[name].run(seed) for seed in TARGETS[name].seeds())

@@ -233,7 +233,7 @@ def test_a_wrong_recipient_is_refused(settings, remedy):
 
 def test_an_imported_event_is_no_news(tmp_path, hook):
     with running(tmp_path, route(tmp_path, webhook=hook.url)) as alerts:
-        alerts.announce(replace(EVENT, id="imported", imported_from="history.xml"))
-        alerts.announce(EVENT)
+        alerts.announce(replace(QUAKE, id="imported", imported_from="history.xml"))
+        alerts.announce(QUAKE)
         wait_for(lambda: hook.posts)
-    assert [EVENT.id in str(body) for body in hook.posts] == [True]
+    assert [QUAKE.id in str(body) for body in hook.posts] == [True]
