@@ -105,6 +105,8 @@ def stream_records(file: BinaryIO, name: str, namespaces: re.Pattern[str]) -> It
                 yield ancestors[1].tag, element
     except ParseError as error:
         raise _broken(name, error) from None
+    finally:
+        text.close()
 
 
 class Document:

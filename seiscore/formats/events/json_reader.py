@@ -22,8 +22,7 @@ _NOT_AN_EVENT = (TypeError, ValueError, KeyError, AttributeError, IndexError, Ov
 
 def read_json_lines(file: EventFile) -> Read:
     """One event a line, as `--json` prints them."""
-    with open_bytes(file.path) as opened:
-        text = text_stream(opened)
+    with open_bytes(file.path) as opened, text_stream(opened) as text:
         for number, line in enumerate(iter(lambda: text.readline(MAX_EVENT_CHARACTERS), ""), 1):
             if len(line) == MAX_EVENT_CHARACTERS:
                 raise file.error(f"line {number}", f"over {MAX_EVENT_CHARACTERS >> 20} MiB; is it an event?")
@@ -84,8 +83,7 @@ _ALLOWED: dict[type, Any] = {cls: _allowed(cls) for cls in (Event, Arrival, Pick
 
 def _features(file: EventFile) -> Iterator[Any]:
     decoder = json.JSONDecoder()
-    with open_bytes(file.path) as opened:
-        stream = text_stream(opened)
+    with open_bytes(file.path) as opened, text_stream(opened) as stream:
         text = stream.read(_PIECE_CHARACTERS)
         start = re.search(r'"features"\s*:\s*\[', text)
         at, number = start.end() if start else 0, 1
