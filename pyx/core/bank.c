@@ -55,26 +55,47 @@ SC_INLINE void filter_frame(const sc_bank_design *design, lanes *s, lanes full[S
         amplitude[band] = band_amplitude(full, SC_FRAME, design->poles[band], s + SC_BANK_POLES + 4 * band);
 }
 
-SC_INLINE unsigned test_frame(const sc_bank_design *design, lanes *s, const lanes amplitude[SC_BANDS]) {
+SC_INLINE lanes score_of(const sc_bank_design *design, int band, lanes recent, lanes usual) {
+    const lanes ratio = lanes_min(recent / (usual + TINY), lanes_of(1e6f));
+    const lanes excess = lanes_max(ratio - 1.0f, lanes_of(0));
+    return design->weight[band] * excess * excess;
+}
+
+SC_INLINE void find_strongest(const sc_bank_design *design, const lanes *s, uint8_t *strongest) {
+    lanes most = lanes_of(0), best = most;
+    float bands[SC_WIDTH];
+    for (int band = 0; band < SC_BANDS; band++) {
+        const lanes score = score_of(design, band, s[SC_BANK_SHORT + band], s[SC_BANK_LONG + band]);
+        best = lanes_choose(score, most, lanes_of((float)band), best);
+        most = lanes_max(score, most);
+    }
+    lanes_store(bands, best);
+    for (size_t lane = 0; lane < SC_WIDTH; lane++)
+        strongest[lane] = (uint8_t)bands[lane];
+}
+
+SC_INLINE unsigned test_frame(const sc_bank_design *design, lanes *s, const lanes amplitude[SC_BANDS],
+                              uint8_t *strongest) {
     lanes *recent = s + SC_BANK_SHORT, *usual = s + SC_BANK_LONG, score = lanes_of(0);
     const lanes age = s[SC_BANK_AGE] += 1.0f, threshold = lanes_of(design->threshold);
     /* Until a window has filled, its average is the plain mean so far. */
-    const lanes plain_gain = 1.0f / age, long_gain = lanes_max(plain_gain, lanes_of(design->long_gain));
+    const lanes plain_gain = 1.0f / age;
     SC_UNROLL
     for (int band = 0; band < SC_BANDS; band++) {
         const lanes short_gain = lanes_max(plain_gain, lanes_of(design->short_gain[band]));
         recent[band] += (amplitude[band] - recent[band]) * short_gain;
-        const lanes ratio = lanes_min(recent[band] / (usual[band] + TINY), lanes_of(1e6f));
-        const lanes excess = lanes_max(ratio - 1.0f, lanes_of(0));
-        score += design->weight[band] * excess * excess;
+        score += score_of(design, band, recent[band], usual[band]);
+        const lanes long_gain = lanes_max(plain_gain, lanes_of(design->long_gain[band]));
         usual[band] += (amplitude[band] - usual[band]) * long_gain;
         usual[band] = lanes_min(usual[band], design->ceiling[band] * recent[band]);
     }
     score = lanes_if_above(age, lanes_of(design->warm_frames), score);
     const unsigned triggered = lanes_above(score, threshold);
-    if (triggered)
+    if (triggered) {
+        find_strongest(design, s, strongest);
         for (int band = 0; band < SC_BANDS; band++)
             usual[band] = lanes_max(usual[band], lanes_if_above(score, threshold, recent[band]));
+    }
     return triggered;
 }
 
@@ -89,7 +110,8 @@ SC_INLINE void fetch(const char *const *ahead, size_t used, size_t frame) {
 }
 
 void SC_AT_LEVEL(sc_bank_run)(const sc_bank_design *design, float *state, const float *rows, size_t stride,
-                              size_t used, size_t frames, uint16_t *triggers, const char *const *ahead) {
+                              size_t used, size_t frames, uint16_t *triggers, uint8_t *strongest,
+                              const char *const *ahead) {
     const sc_bank_design own = *design; /* a copy cannot alias what is stored below */
     memset(triggers, 0, frames * sizeof *triggers);
     for (size_t first = 0; first < used; first += SC_WIDTH) {
@@ -103,7 +125,8 @@ void SC_AT_LEVEL(sc_bank_run)(const sc_bank_design *design, float *state, const 
             if (ahead)
                 fetch(ahead + first, used - first, frame);
             filter_frame(&own, s, x, amplitude);
-            triggers[frame] |= (uint16_t)((test_frame(&own, s, amplitude) << first) & ((1u << used) - 1));
+            const unsigned triggered = test_frame(&own, s, amplitude, strongest + frame * SC_LANES + first);
+            triggers[frame] |= (uint16_t)((triggered << first) & ((1u << used) - 1));
         }
         for (size_t row = 0; row < SC_BANK_ROWS; row++)
             lanes_store(state + row * SC_LANES + first, s[row]);

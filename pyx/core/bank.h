@@ -29,21 +29,22 @@ enum {
 typedef struct {
     float poles[SC_BANDS][4];   /* a1 and a2 of the two sections */
     float short_gain[SC_BANDS]; /* one over the short window in frames */
+    float long_gain[SC_BANDS];  /* and over the long one */
     float weight[SC_BANDS];     /* one over the variance of short / long in noise; 0 turns a band off */
     float ceiling[SC_BANDS];    /* on long / short, so that the long average follows a coda down */
-    float long_gain;
     float threshold; /* on the sum over bands of weight * (short / long - 1)^2, where that ratio is above 1 */
     float warm_frames;
 } sc_bank_design;
 
 /* Run `frames` frames. Channel i is at rows + i * stride; only the first `used` of the SC_LANES rows count,
  * but all must be readable. Bit i of triggers[frame] says that channel i triggered. A trigger lifts the
- * long averages to the short ones, so the next further rise triggers again.
+ * long averages to the short ones, so the next further rise triggers again. In a frame with a trigger,
+ * strongest[frame * SC_LANES + i] is the band that added most to the score of channel i.
  * `ahead` is NULL, or for each channel the memory that its next rows will be made from. That is fetched into
  * the cache meanwhile: sixteen channels in turns are too many for the processor's own prefetching. */
 SC_DECLARE(void, sc_bank_run,
            (const sc_bank_design *design, float *state, const float *rows, size_t stride, size_t used,
-            size_t frames, uint16_t *triggers, const char *const *ahead));
+            size_t frames, uint16_t *triggers, uint8_t *strongest, const char *const *ahead));
 #define sc_bank_run(level, ...) SC_PICK(sc_bank_run, level)(__VA_ARGS__)
 
 /* Half-empty 512-bit vectors are no faster than full 256-bit ones, which give the same bits. */

@@ -2,7 +2,10 @@
 
 #include "vector.h"
 
-enum { TILE = 256 };
+enum { TILE = 256, VECTORS = SC_LANES / SC_WIDTH };
+
+/* Added to the motion, far below any signal, so that its square is never a denormal. */
+#define MOTION_FLOOR 1e-18f
 
 /* (1 - z^-2)^2, as if x[0] had always been there; and a trifle, so that no filter decays into denormals. */
 SC_INLINE void apply_zeros(const float *x, size_t first, size_t n, float *restrict out) {
@@ -13,42 +16,58 @@ SC_INLINE void apply_zeros(const float *x, size_t first, size_t n, float *restri
         out[i - first] = (x[i] - x[i - 2]) - (x[i - 2] - x[i - 4]) + 1e-30f;
 }
 
-void SC_AT_LEVEL(sc_band_energy)(const sc_window_design *design, const float *components, size_t stride,
-                                 size_t n, float *energy) {
-    static const float COMPONENT[SC_LANES] = {0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2};
-    float x[3][TILE], delay[4][SC_LANES] = {{0}};
+void SC_AT_LEVEL(sc_band_motion)(const sc_window_design *design, const float *components, size_t stride,
+                                 size_t n, float *restrict motion) {
+    static const float COMPONENT[SC_LANES] = {0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 0};
+    float x[3][TILE];
+    lanes gain[VECTORS], a[4][VECTORS], delay[4][VECTORS];
+    for (size_t v = 0; v < VECTORS; v++) {
+        gain[v] = lanes_load(design->gain + v * SC_WIDTH);
+        for (size_t k = 0; k < 4; k++)
+            a[k][v] = -lanes_load(design->poles[k] + v * SC_WIDTH), delay[k][v] = lanes_of(0);
+    }
     for (size_t first = 0; first < n; first += TILE) {
         const size_t count = n - first < TILE ? n - first : TILE;
         for (size_t component = 0; component < 3; component++)
             apply_zeros(components + component * stride, first, count, x[component]);
-        for (size_t at = 0; at < SC_LANES; at += SC_WIDTH) {
-            const lanes gain = lanes_load(design->gain + at), component = lanes_load(COMPONENT + at);
-            const lanes a1 = -lanes_load(design->poles[0] + at), a2 = -lanes_load(design->poles[1] + at);
-            const lanes b1 = -lanes_load(design->poles[2] + at), b2 = -lanes_load(design->poles[3] + at);
-            lanes u1 = lanes_load(delay[0] + at), u2 = lanes_load(delay[1] + at);
-            lanes y1 = lanes_load(delay[2] + at), y2 = lanes_load(delay[3] + at);
-            for (size_t i = 0; i < count; i++) {
-                const lanes two = lanes_choose(component, lanes_of(0), lanes_of(x[1][i]), lanes_of(x[0][i]));
-                const lanes in = lanes_choose(component, lanes_of(1), lanes_of(x[2][i]), two);
-                const lanes u = lanes_resonate(in, a1, u1, a2, u2), y = lanes_resonate(u, b1, y1, b2, y2);
-                u2 = u1, u1 = u, y2 = y1, y1 = y;
-                const lanes amplitude = lanes_max(lanes_abs(gain * y), lanes_of(1e-18f));
-                lanes_store(energy + (first + i) * SC_LANES + at, amplitude * amplitude);
+        for (size_t i = 0; i < count; i++) {
+            SC_UNROLL /* a row's vectors side by side, since each waits on its own last result */
+            for (size_t v = 0; v < VECTORS; v++) {
+                const lanes component = lanes_load(COMPONENT + v * SC_WIDTH);
+                lanes in = lanes_choose(component, lanes_of(0), lanes_of(x[1][i]), lanes_of(x[0][i]));
+                if ((v + 1) * SC_WIDTH > 2 * SC_BANDS)
+                    in = lanes_choose(component, lanes_of(1), lanes_of(x[2][i]), in);
+                const lanes u = lanes_resonate(in, a[0][v], delay[0][v], a[1][v], delay[1][v]);
+                const lanes y = lanes_resonate(u, a[2][v], delay[2][v], a[3][v], delay[3][v]);
+                delay[1][v] = delay[0][v], delay[0][v] = u, delay[3][v] = delay[2][v], delay[2][v] = y;
+                lanes_store(motion + (first + i) * SC_LANES + v * SC_WIDTH,
+                            lanes_add_product(lanes_of(MOTION_FLOOR), gain[v], y));
             }
-            lanes_store(delay[0] + at, u1), lanes_store(delay[1] + at, u2);
-            lanes_store(delay[2] + at, y1), lanes_store(delay[3] + at, y2);
         }
     }
 }
 
-void SC_AT_LEVEL(sc_mean_row)(const float *rows, size_t n, float *mean) {
-    for (size_t at = 0; at < SC_LANES; at += SC_WIDTH) {
-        lanes even = lanes_of(0), odd = n & 1 ? lanes_load(rows + (n - 1) * SC_LANES + at) : even;
-        for (size_t i = 0; i + 1 < n; i += 2) {
-            even += lanes_load(rows + i * SC_LANES + at);
-            odd += lanes_load(rows + (i + 1) * SC_LANES + at);
+SC_INLINE lanes add_square(lanes sum, const float *values) {
+    const lanes value = lanes_load(values);
+    return lanes_add_product(sum, value, value);
+}
+
+void SC_AT_LEVEL(sc_rms_rows)(const float *rows, size_t n, size_t cells, float *rms) {
+    for (size_t cell = 0; cell < cells; cell++, rows += n * SC_LANES, rms += SC_LANES) {
+        lanes even[VECTORS], odd[VECTORS];
+        for (size_t v = 0; v < VECTORS; v++) {
+            even[v] = lanes_of(0);
+            odd[v] = n & 1 ? add_square(even[v], rows + (n - 1) * SC_LANES + v * SC_WIDTH) : even[v];
         }
-        lanes_store(mean + at, (even + odd) / (float)n);
+        for (size_t i = 0; i + 1 < n; i += 2) {
+            SC_UNROLL
+            for (size_t v = 0; v < VECTORS; v++) {
+                even[v] = add_square(even[v], rows + i * SC_LANES + v * SC_WIDTH);
+                odd[v] = add_square(odd[v], rows + (i + 1) * SC_LANES + v * SC_WIDTH);
+            }
+        }
+        for (size_t v = 0; v < VECTORS; v++)
+            lanes_store(rms + v * SC_WIDTH, lanes_sqrt((even[v] + odd[v]) / (float)n));
     }
 }
 
@@ -80,61 +99,43 @@ void SC_AT_LEVEL(sc_log_rows)(float *rows, size_t n) {
         lanes_store(rows + at, lanes_log(lanes_load(rows + at) + SC_ENERGY_FLOOR));
 }
 
-void SC_AT_LEVEL(sc_split_gain)(const float *energy, size_t n, size_t first, size_t last, const float *weight,
-                                const float *faint, float *scratch, float *gain) {
+SC_INLINE lanes add_squares(lanes sum, const float *rows, size_t first, size_t end) {
+    lanes other = lanes_of(0);
+    for (; first + 1 < end; first += 2) {
+        sum = add_square(sum, rows + first * SC_LANES);
+        other = add_square(other, rows + (first + 1) * SC_LANES);
+    }
+    return (first < end ? add_square(sum, rows + first * SC_LANES) : sum) + other;
+}
+
+void SC_AT_LEVEL(sc_split_gain)(const float *motion, size_t n, size_t first, size_t last, size_t step,
+                                const float *weight, const float *faint, float *scratch, float *gain) {
+    const size_t count = (last - first + step - 1) / step;
     for (size_t at = 0; at < SC_LANES; at += SC_WIDTH) {
         /* Summed from each end, since a difference of running sums would lose the quiet side. */
-        lanes sum = lanes_of(0);
-        lanes head = lanes_of(0);
-        for (size_t k = 0; k < first; k++)
-            head += lanes_load(energy + k * SC_LANES + at);
-        for (size_t k = n; k-- > first;) {
-            sum += lanes_load(energy + k * SC_LANES + at);
-            if (k < last)
-                lanes_store(scratch + (k - first) * SC_LANES + at, sum);
+        lanes head = add_squares(lanes_of(0), motion + at, 0, first), tail = lanes_of(0);
+        for (size_t i = count, end = n; i--; end = first + i * step) {
+            tail = add_squares(tail, motion + at, first + i * step, end);
+            lanes_store(scratch + i * SC_LANES + at, tail);
         }
-        const lanes per_mean = 1.0f / ((head + sum) / (float)n + lanes_load(faint + at));
+        const lanes per_mean = 1.0f / ((head + tail) / (float)n + lanes_load(faint + at));
         const lanes share = lanes_load(weight + at);
         const lanes floor = lanes_load(faint + at) * per_mean + SC_ENERGY_FLOOR;
-        sum = head;
-        for (size_t k = first; k < last; k++) {
-            float *row = scratch + (k - first) * SC_LANES + at;
+        for (size_t i = 0, k = first; i < count; i++, k += step) {
+            float *row = scratch + i * SC_LANES + at;
             const float left = (float)(int32_t)k, right = (float)(int32_t)(n - k);
-            const lanes before = lanes_add_product(floor, sum, per_mean * (1 / left));
+            const lanes before = lanes_add_product(floor, head, per_mean * (1 / left));
             const lanes after = lanes_add_product(floor, lanes_load(row), per_mean * (1 / right));
             const lanes loss = lanes_add_product(left * lanes_log(before), lanes_of(right), lanes_log(after));
             lanes_store(row, lanes_if_above(after, before, -share * loss));
-            sum += lanes_load(energy + k * SC_LANES + at);
+            head = add_squares(head, motion + at, k, k + step < n ? k + step : n);
         }
     }
-    for (size_t k = 0; k < last - first; k++) {
+    for (size_t k = 0; k < count; k++) {
         const float *row = scratch + k * SC_LANES;
         float quarter[4];
         for (size_t i = 0; i < 4; i++)
             quarter[i] = (row[i] + row[i + 4]) + (row[i + 8] + row[i + 12]);
         gain[k] = (quarter[0] + quarter[2]) + (quarter[1] + quarter[3]);
     }
-}
-
-/* `count` vectors of outputs at once, so that their sums overlap in the pipeline. */
-SC_INLINE void dense_columns(const float *layer, const float *in, size_t inputs, size_t outputs, float floor,
-                             float *out, size_t count) {
-    lanes sum[4];
-    for (size_t j = 0; j < count; j++)
-        sum[j] = lanes_load(layer + inputs * outputs + j * SC_WIDTH);
-    for (size_t i = 0; i < inputs; i++)
-        for (size_t j = 0; j < count; j++)
-            sum[j] =
-                lanes_add_product(sum[j], lanes_of(in[i]), lanes_load(layer + i * outputs + j * SC_WIDTH));
-    for (size_t j = 0; j < count; j++)
-        lanes_store(out + j * SC_WIDTH, lanes_max(sum[j], lanes_of(floor)));
-}
-
-void SC_AT_LEVEL(sc_dense_layer)(const float *layer, const float *in, size_t inputs, size_t outputs,
-                                 float floor, float *out) {
-    size_t at = 0;
-    for (; at + 4 * SC_WIDTH <= outputs; at += 4 * SC_WIDTH)
-        dense_columns(layer + at, in, inputs, outputs, floor, out + at, 4);
-    for (; at < outputs; at += SC_WIDTH)
-        dense_columns(layer + at, in, inputs, outputs, floor, out + at, 1);
 }

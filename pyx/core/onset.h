@@ -1,6 +1,7 @@
 /* The loops that time and score onsets in a few seconds of one sensor: three components in five bands.
  *
- * A row is SC_LANES floats. Lane SC_BANDS * component + band is one band of one component; the last is spare.
+ * A row is SC_LANES floats. Lane SC_BANDS * component + band is one band of one component; the last lane is
+ * the first component again, through a filter of its own.
  */
 #ifndef SEISCORE_ONSET_H
 #define SEISCORE_ONSET_H
@@ -15,15 +16,14 @@ typedef struct {
     float poles[4][SC_LANES]; /* as in the bank, but all at the full rate */
 } sc_window_design;
 
-/* Filter n first differences of each of three components, `stride` floats apart, from rest.
- * `energy` gets n rows of squared output. */
-SC_DECLARE(void, sc_band_energy,
-           (const sc_window_design *design, const float *components, size_t stride, size_t n, float *energy));
-#define sc_band_energy(level, ...) SC_PICK(sc_band_energy, level)(__VA_ARGS__)
+/* Filter n first differences of each of three components, `stride` floats apart, from rest, into n rows. */
+SC_DECLARE(void, sc_band_motion,
+           (const sc_window_design *design, const float *components, size_t stride, size_t n, float *motion));
+#define sc_band_motion(level, ...) SC_PICK(sc_band_motion, level)(__VA_ARGS__)
 
-/* The mean of n rows, n > 0. */
-SC_DECLARE(void, sc_mean_row, (const float *rows, size_t n, float *mean));
-#define sc_mean_row(level, ...) SC_PICK(sc_mean_row, level)(__VA_ARGS__)
+/* The root mean square of each of `cells` groups of n rows, n > 0. */
+SC_DECLARE(void, sc_rms_rows, (const float *rows, size_t n, size_t cells, float *rms));
+#define sc_rms_rows(level, ...) SC_PICK(sc_rms_rows, level)(__VA_ARGS__)
 
 typedef struct {
     float mean, power, peak;
@@ -37,19 +37,13 @@ SC_DECLARE(sc_spread, sc_measure, (const float *x, size_t n, float centre));
 SC_DECLARE(void, sc_log_rows, (float *rows, size_t n));
 #define sc_log_rows(level, ...) SC_PICK(sc_log_rows, level)(__VA_ARGS__)
 
-/* Akaike's criterion over all lanes. For each k from `first` to below `last` (0 < first, last <= n),
- * gain[k - first] is how much likelier n rows of energy are if the variance rises at row k than if it is
+/* Akaike's criterion over all lanes. For each row k = first + i * step below `last` (0 < first, last <= n),
+ * gain[i] is how much likelier n rows of motion are if the variance rises at row k than if it is
  * constant: the logarithm, summed over the lanes that rise, each times its weight.
- * The row `faint` is added to every row first. `scratch` holds last - first rows. */
+ * The row `faint` is added to every row's energy first. `scratch` holds a row for each gain. */
 SC_DECLARE(void, sc_split_gain,
-           (const float *energy, size_t n, size_t first, size_t last, const float *weight,
+           (const float *motion, size_t n, size_t first, size_t last, size_t step, const float *weight,
             const float *faint, float *scratch, float *gain));
 #define sc_split_gain(level, ...) SC_PICK(sc_split_gain, level)(__VA_ARGS__)
-
-/* One layer of a neural network: out = max(floor, bias + in . weights). `layer` has a row of `outputs`
- * weights for each input, then the row of biases. `outputs` is a multiple of SC_LANES. */
-SC_DECLARE(void, sc_dense_layer,
-           (const float *layer, const float *in, size_t inputs, size_t outputs, float floor, float *out));
-#define sc_dense_layer(level, ...) SC_PICK(sc_dense_layer, level)(__VA_ARGS__)
 
 #endif

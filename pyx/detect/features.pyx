@@ -1,19 +1,25 @@
-"""What an onset looks like to the scorer, and what rules it out. A change here needs a new scorer."""
+"""What an onset looks like to the scorer, and what rules it out. A change here needs new weights."""
 
-from libc.math cimport fabs, fabsf, log, sqrt
+from libc.math cimport copysignf, fabs, fabsf, log, sqrt, sqrtf
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from .c_core cimport SC_BANDS, SC_LANES, sc_log_rows, sc_mean_row, sc_measure, sc_spread
-from .design cimport CONTEXT_S, LEAST_CONTEXT_S, OPENING_S, samples_in
+from .c_core cimport SC_BANDS, sc_log_rows, sc_measure, sc_rms_rows, sc_spread
+from .design cimport CONTEXT_ROWS, LEAST_CONTEXT_ROWS, OPENING_ROWS, samples_of
 from .window cimport HORIZONTAL_1, HORIZONTAL_2, SLOTS, VERTICAL
 
 cdef enum:
     BINS = 13
     FIRST_AFTER = 7  # the first bin after the onset
+    BROADBAND = SC_LANES - 1  # the vertical's lane without bands
 
-cdef double BIN_EDGES_S[BINS + 1]
-BIN_EDGES_S[:] = [-CONTEXT_S, -3, -1.5, -0.8, -0.4, -0.2, -0.08, 0, 0.08, 0.2, 0.4, 0.65, 1.0, OPENING_S]
+cdef int BIN_EDGES[BINS + 1]
+BIN_EDGES[:] = [-CONTEXT_ROWS, -270, -150, -80, -40, -20, -8, 0, 8, 20, 40, 65, 100, OPENING_ROWS]
+
+ctypedef struct swings_t:
+    status_t status
+    int count
+    double noise, peak, power
 
 
 cdef inline float squash(float log_ratio) noexcept nogil:
@@ -23,18 +29,20 @@ cdef inline float squash(float log_ratio) noexcept nogil:
 
 cdef void bin_energy(const window_t *window, int64_t onset, float *bins) noexcept nogil:
     """Each bin's mean energy, in a row of vertical, horizontal and first horizontal bands."""
-    cdef int k, band
+    cdef int k, band, lane
     cdef int64_t first, end
     cdef float *row
     for k in range(BINS - 1, -1, -1):
         row = bins + k * SC_LANES
-        first = max(onset + samples_in(window.design, BIN_EDGES_S[k]), 0)
-        end = min(onset + samples_in(window.design, BIN_EDGES_S[k + 1]), window.count)
-        if first == 0 and end < samples_in(window.design, LEAST_CONTEXT_S) and k < FIRST_AFTER - 1:
+        first = max(onset + BIN_EDGES[k], 0)
+        end = min(onset + BIN_EDGES[k + 1], window.rows)
+        if first == 0 and end < LEAST_CONTEXT_ROWS and k < FIRST_AFTER - 1:
             memcpy(row, row + SC_LANES, SC_LANES * sizeof(float))  # before the record began
             continue
-        first = min(first, window.count - 1)
-        sc_mean_row(window.level, window.energy + first * SC_LANES, max(end - first, 1), row)
+        first = min(first, window.rows - 1)
+        sc_rms_rows(window.level, window.motion + first * SC_LANES, max(end - first, 1), 1, row)
+        for lane in range(SC_LANES):
+            row[lane] *= row[lane]
         for band in range(SC_BANDS):
             if window.runs[HORIZONTAL_2] == NULL:
                 row[2 * SC_BANDS + band] = row[SC_BANDS + band]
@@ -46,7 +54,7 @@ cdef void mean_of_bins(const float *bins, int first, int end, float *mean) noexc
     cdef float share
     memset(mean, 0, SC_LANES * sizeof(float))
     for k in range(first, end):
-        share = (BIN_EDGES_S[k + 1] - BIN_EDGES_S[k]) / (BIN_EDGES_S[end] - BIN_EDGES_S[first])
+        share = <float>(BIN_EDGES[k + 1] - BIN_EDGES[k]) / (BIN_EDGES[end] - BIN_EDGES[first])
         for lane in range(SC_LANES):
             mean[lane] += bins[k * SC_LANES + lane] * share
 
@@ -62,9 +70,9 @@ cdef void compare_sides(
         rise[slot] = 1e-9
         for band in range(SC_BANDS):
             lane = slot * SC_BANDS + band
-            if window.runs[slot] != NULL and window.design.band_share[band] > 0:
+            if window.runs[slot] != NULL and window.view.band_share[band] > 0:
                 ratio = after[lane] / <double>before[lane]
-                rise[slot] += max(ratio - 1, 0) * window.design.band_share[band]
+                rise[slot] += max(ratio - 1, 0) * window.view.band_share[band]
                 best = max(best, ratio if slot != HORIZONTAL_2 else 0)
     shape.snr = sqrt(best)
     shape.horizontal_share = rise[HORIZONTAL_1] / (rise[VERTICAL] + rise[HORIZONTAL_1])
@@ -75,20 +83,22 @@ cdef float *describe_spectrum(const window_t *window, const float *levels, float
     cdef int band, on = 0, first = 0 if window.runs[VERTICAL] != NULL else SC_BANDS
     cdef float mean = 0
     for band in range(SC_BANDS):
-        if window.design.band_share[band] > 0:
+        if window.view.band_share[band] > 0:
             mean, on = mean + levels[first + band], on + 1
     for band in range(SC_BANDS):
-        out[band] = 0.5 * squash(levels[first + band] - mean / on) * (window.design.band_share[band] > 0)
+        out[band] = 0.5 * squash(levels[first + band] - mean / on) * (window.view.band_share[band] > 0)
     return out + SC_BANDS
 
 
-cdef void describe(const window_t *window, rise_t rise, bint is_sought, shape_t *shape) noexcept nogil:
+cdef void describe(
+    const window_t *window, rise_t rise, bint is_sought, shape_t *shape, float *features
+) noexcept nogil:
     """The features are ratios only, so that the units of the samples do not matter."""
     cdef float rows[(BINS + 3) * SC_LANES]
     cdef float *before = rows + BINS * SC_LANES
     cdef float *early = before + SC_LANES
     cdef float *late = early + SC_LANES
-    cdef float *out = shape.features
+    cdef float *out = features
     cdef float used[SC_LANES]
     cdef int k, lane
     bin_energy(window, rise.row, rows)
@@ -96,11 +106,13 @@ cdef void describe(const window_t *window, rise_t rise, bint is_sought, shape_t 
     mean_of_bins(rows, FIRST_AFTER, FIRST_AFTER + 3, early)
     mean_of_bins(rows, FIRST_AFTER, BINS - 2, late)
     compare_sides(window, before, late, shape)
+    for lane in range(SC_LANES):
+        shape.noise[lane] = before[lane] + <float>1e-7 * early[lane] + <float>1e-36
     mean_of_bins(rows, FIRST_AFTER + 3, BINS, late)
     sc_log_rows(window.level, rows, BINS + 3)
     memset(used, 0, sizeof(used))
     for lane in range(2 * SC_BANDS):
-        used[lane] = window.runs[lane // SC_BANDS] != NULL and window.design.band_share[lane % SC_BANDS] > 0
+        used[lane] = window.runs[lane // SC_BANDS] != NULL and window.view.band_share[lane % SC_BANDS] > 0
     for k in range(BINS):
         for lane in range(SC_LANES):  # whole rows are quicker, and the next one overwrites the excess
             out[lane] = used[lane] * squash(rows[k * SC_LANES + lane] - before[lane])
@@ -117,12 +129,55 @@ cdef void describe(const window_t *window, rise_t rise, bint is_sought, shape_t 
         )
     out = describe_spectrum(window, early, describe_spectrum(window, before, out + SC_BANDS))
     out[0], out[1] = window.runs[VERTICAL] != NULL, window.runs[HORIZONTAL_1] != NULL
-    out[2] = window.design.band_share[SC_BANDS - 1] > 0
-    out[3] = log(min(<double>rise.row / samples_in(window.design, CONTEXT_S), 1))
+    out[2] = window.view.band_share[SC_BANDS - 1] > 0
+    out[3] = log(min(<double>rise.row / CONTEXT_ROWS, 1))
     out[4], out[5] = 0.5 * log(1 + max(rise.gain, 0)), is_sought
     cdef bint is_vertical = window.runs[VERTICAL] != NULL and shape.horizontal_share < 0.7
-    screen(window, rise.row, VERTICAL if is_vertical else shape.louder_horizontal, shape, out + 6)
-    shape.is_brief = is_brief(shape.features)
+    cdef int slot = VERTICAL if is_vertical else shape.louder_horizontal
+    cdef const float *slopes = window.slopes + slot * window.rows
+    cdef swings_t swings = follow_swings(window, slopes, window.rows, rise.row, 10)
+    out[6] = 0.5 * log((swings.peak * swings.peak + 1e-60) / (swings.power + 1e-60)) - 1
+    out[7], out[8] = squash(2 * log(swings.peak / swings.noise + 1e-3)), 0.5 * log(1 + swings.count)
+    shape.status, shape.is_brief = screen(window, slot, rise.row, swings), is_brief(features)
+
+
+cdef int describe_waveform(
+    const window_t *window, rise_t rise, const shape_t *shape, float *out
+) noexcept nogil:
+    """Each row's energy over the noise, by band, for the vertical and for both horizontals; then the vertical
+    itself, once as it is and once as the sum of its bands over their noise. All are logarithms."""
+    cdef float[SC_LANES] unit
+    cdef float[WAVEFORM_ROWS] plain, whitened
+    cdef int lane, band, count, k, first = max(WAVEFORM_LEAD - rise.row, 0)
+    cdef const float *motion
+    cdef float *row
+    cdef float start = 0
+    for lane in range(SLOTS * SC_BANDS):
+        band, unit[lane] = lane % SC_BANDS, 0
+        if window.runs[lane // SC_BANDS] != NULL and window.view.band_share[band] > 0:
+            count = 2 if lane >= SC_BANDS and window.runs[HORIZONTAL_2] != NULL else 1
+            unit[lane] = 1 / sqrtf(count * shape.noise[min(lane, SC_BANDS + band)])
+    unit[BROADBAND] = 1 / sqrtf(shape.noise[BROADBAND]) if window.runs[VERTICAL] != NULL else 0
+    cdef float[SC_LANES] x
+    for k in range(WAVEFORM_ROWS):
+        row = out + k * WAVEFORM_CHANNELS
+        motion = window.motion + min(rise.row - WAVEFORM_LEAD + max(k, first), window.rows - 1) * SC_LANES
+        for lane in range(SC_LANES):
+            x[lane] = motion[lane] * unit[lane]
+        plain[k], whitened[k] = x[BROADBAND], <float>0.45 * ((x[0] + x[1]) + (x[2] + x[3]) + x[4])
+        for band in range(SC_BANDS):
+            row[band] = 1 + x[band] * x[band]
+        for band in range(SC_BANDS, 2 * SC_BANDS):
+            row[band] = 1 + x[band] * x[band] + x[band + SC_BANDS] * x[band + SC_BANDS]
+        row[2 * SC_BANDS], row[2 * SC_BANDS + 1] = 1 + fabsf(plain[k]), 1 + fabsf(whitened[k])
+    sc_log_rows(window.level, out, WAVEFORM_ROWS * WAVEFORM_CHANNELS // SC_LANES)
+    for k in range(WAVEFORM_LEAD, WAVEFORM_LEAD + 4):
+        start += plain[k]
+    cdef float sign = -1 if start < 0 else 1
+    for k in range(WAVEFORM_ROWS):
+        row = out + k * WAVEFORM_CHANNELS + 2 * SC_BANDS
+        row[0], row[1] = copysignf(row[0], sign * plain[k]), copysignf(row[1], sign * whitened[k])
+    return <int>sign
 
 
 cdef bint is_restart(const float *slopes, int64_t onset, int64_t slack, int64_t least) noexcept nogil:
@@ -140,45 +195,50 @@ cdef bint is_restart(const float *slopes, int64_t onset, int64_t slack, int64_t 
     return 2 * resting <= start
 
 
-cdef void screen(
-    const window_t *window, int64_t onset, int slot, shape_t *shape, float *features
+cdef swings_t follow_swings(
+    const window_t *window, const float *slopes, int64_t count, int64_t onset, int64_t tenth
 ) noexcept nogil:
-    """Rule out what no ground motion looks like, by the slopes of the component that rises most."""
-    cdef int64_t lead = min(samples_in(window.design, 0.8), onset)
-    cdef int64_t slack = min(samples_in(window.design, 0.1), lead // 2)
-    cdef int64_t i, n = min(samples_in(window.design, OPENING_S), window.count - onset) + slack
-    cdef const float *before = window.slopes + slot * window.count + onset - lead
+    """The swings of a component's slopes in the opening stretch. `tenth` of them are ten rows."""
+    cdef int64_t lead = min(8 * tenth, onset), slack = min(tenth, lead // 2)
+    cdef int64_t i, n = min(OPENING_ROWS // 10 * tenth, count - onset) + slack
+    cdef const float *before = slopes + onset - lead
     cdef const float *after = before + lead - slack
     cdef float drift = sc_measure(window.level, before, lead - slack, 0).mean
     cdef double noise = sqrt(sc_measure(window.level, before, lead - slack, drift).power)
-    noise = max(noise, 1e-3 * fabs(drift)) + 1e-30
     cdef sc_spread signal = sc_measure(window.level, after, n, drift)
-    cdef double peak = signal.peak
-    cdef float margin = max(0.06 * peak, 3.5 * noise)
-    cdef int side, sign = 0, swings = 0, loud = 0
-    for i in range(n if peak > margin else 0):  # without branches, which noise would defeat
+    noise = max(noise, 1e-3 * fabs(drift)) + 1e-30
+    cdef swings_t swings = swings_t(ACCEPTED, 0, noise, signal.peak, signal.power)
+    cdef float margin = max(0.06 * swings.peak, 3.5 * swings.noise)
+    cdef int side, sign = 0, loud = 0
+    for i in range(n if swings.peak > margin else 0):  # without branches, which noise would defeat
         side = (after[i] - drift > margin) - (after[i] - drift < -margin)
         loud += side != 0
-        swings += (side != 0) & (side != sign)
+        swings.count += (side != 0) & (side != sign)
         sign = side if side else sign
-    features[0] = 0.5 * log((peak * peak + 1e-60) / (signal.power + 1e-60)) - 1
-    features[1] = squash(2 * log(peak / noise + 1e-3))
-    features[2] = 0.5 * log(1 + swings)
-    shape.status = ACCEPTED
-    for i in range(SLOTS):
-        if window.runs[i] != NULL and is_restart(window.slopes + i * window.count, onset, slack, 2 * slack):
-            shape.status = RESTART
-            return
-    if peak > 10 * noise and swings <= 2:
-        if loud <= 4:
-            shape.status = SPIKE if swings == 2 else STEP
-            return
+    if swings.peak > 10 * swings.noise and swings.count <= 2:
         i = 0
         while i < n - 1 and fabs(after[i] - drift) <= margin:
             i += 1
-        if sc_measure(window.level, after, min(i + slack, n), drift).peak == signal.peak:
+        if loud <= 4:
+            swings.status = SPIKE if swings.count == 2 else STEP
+        elif sc_measure(window.level, after, min(i + slack, n), drift).peak == signal.peak:
             # A distant earthquake may swing as slowly, but does not start at full speed.
-            shape.status = ONE_SWING
+            swings.status = ONE_SWING
+    return swings
+
+
+cdef status_t screen(const window_t *window, int slot, int64_t row, swings_t swings) noexcept nogil:
+    """Rule out what no ground motion looks like, by the samples themselves: a view would blur a spike."""
+    cdef int64_t onset = samples_of(window.view, row), tenth = samples_of(window.view, 10)
+    cdef int64_t slack = min(tenth, onset // 2), n = window.samples
+    cdef int other
+    for other in range(SLOTS):
+        if window.runs[other] != NULL:
+            if is_restart(window.sample_slopes + other * n, onset, slack, 2 * slack):
+                return RESTART
+    if window.view.halvings:
+        swings = follow_swings(window, window.sample_slopes + slot * n, n, onset, tenth)
+    return swings.status
 
 
 cdef bint is_brief(const float *features) noexcept nogil:

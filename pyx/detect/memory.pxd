@@ -2,6 +2,10 @@
 
 from libc.stdlib cimport realloc
 
+ctypedef struct floats_t:  # working space that only grows; its owner frees `memory`
+    float *memory
+    size_t capacity
+
 
 cdef inline void *allocate(size_t size, void *old) except NULL nogil:
     """As `realloc`: `old` is NULL, or memory whose contents move."""
@@ -23,3 +27,10 @@ cdef inline void *with_room(void *items, int count, int *capacity, size_t item_s
 cdef inline float *aligned(float *memory) noexcept nogil:
     """The first cache line boundary in memory that has SC_LANES floats to spare."""
     return <float *>((<size_t>memory + 63) & ~<size_t>63)
+
+
+cdef inline float *space_for(floats_t *space, size_t count) except NULL nogil:
+    """Room for so many floats, from a cache line boundary. What was there is lost."""
+    if count > space.capacity or space.memory == NULL:
+        space.memory, space.capacity = <float *>allocate(count * sizeof(float) + 64, space.memory), count
+    return aligned(space.memory)

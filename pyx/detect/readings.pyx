@@ -7,7 +7,7 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 
 from .c_core cimport sc_measure
-from .design cimport OPENING_S, SETTLING_S, design_t, end_rule, has_ended, samples_in
+from .design cimport OPENING_S, SETTLING_S, end_rule, has_ended, samples_in
 from .traces cimport sample_at, settle, slopes_of
 
 cdef enum:
@@ -16,10 +16,12 @@ cdef enum:
 ctypedef struct reader_t:
     sc_level level
     const run_t *run
+    const design_t *design
     int64_t at  # the next sample
     bint has_started
     double slope, offset
     double delay[2][2]
+    double smooth[2]
 
 ctypedef struct swings_t:
     # Follows the half cycles of a signal. A crossing counts once the signal is `margin` beyond zero.
@@ -33,19 +35,21 @@ cdef double CLEAR_MOTION = 3.5  # times the noise, for a first swing to give the
 cdef double FIRST_MOTION = 3.0  # times the noise, for a swing to be the first
 
 
-cdef reader_t start_reader(sc_level level, const run_t *run, int64_t first, int64_t onset) noexcept nogil:
+cdef reader_t start_reader(
+    sc_level level, const run_t *run, const design_t *design, int64_t first, int64_t onset
+) noexcept nogil:
     cdef reader_t reader
     cdef int64_t i
     memset(&reader, 0, sizeof(reader))
-    reader.level, reader.run, reader.at = level, run, first
-    if run.design.is_classic:
+    reader.level, reader.run, reader.design, reader.at = level, run, design, first
+    if design.is_classic:
         for i in range(first, onset):
             reader.offset += sample_at(run, i) / (onset - first)
     return reader
 
 
 cdef void read_signal(reader_t *reader, int64_t n, float *out) noexcept nogil:
-    cdef const design_t *design = reader.run.design
+    cdef const design_t *design = reader.design
     cdef int64_t i
     reader.at += n
     if design.is_classic:
@@ -68,6 +72,10 @@ cdef void read_signal(reader_t *reader, int64_t n, float *out) noexcept nogil:
         out[i] = gain * y
     reader.slope = slope
     reader.delay[0][0], reader.delay[0][1], reader.delay[1][0], reader.delay[1][1] = u1, u2, y1, y2
+    for i in range(n if design.smoothing else 0):
+        reader.smooth[0] += (out[i] - reader.smooth[0]) * design.smoothing
+        reader.smooth[1] += (reader.smooth[0] - reader.smooth[1]) * design.smoothing
+        out[i] = reader.smooth[1]
 
 
 cdef inline void follow_swing(swings_t *swings, double at, double x) noexcept nogil:
@@ -122,12 +130,12 @@ cdef void read_first_motion(
 
 
 cdef void read_opening(
-    sc_level level, const run_t *run, int64_t onset, double lead_s, float *scratch, readings_t *out
+    sc_level level, const run_t *run, const design_t *design, int64_t onset, double lead_s, float *scratch,
+    readings_t *out,
 ) noexcept nogil:
-    cdef const design_t *design = run.design
     cdef int64_t i, opening = samples_in(design, OPENING_S), n = min(opening, run.end - onset)
     cdef int64_t lead = min(samples_in(design, lead_s), onset - run.first)
-    cdef reader_t reader = start_reader(level, run, onset - lead, onset)
+    cdef reader_t reader = start_reader(level, run, design, onset - lead, onset)
     cdef float *x = scratch + lead
     cdef swings_t swings
     cdef double span_s
@@ -143,12 +151,17 @@ cdef void read_opening(
         span_s = (swings.crossed_at - swings.first_crossed_at) / design.rate_hz
         out.mean_period_s = 2 * span_s / swings.crossings
     read_first_motion(level, design, x, lead, n, out)
+    out.first_amplitude /= run.gain
+    out.max_amplitude /= run.gain
+    out.level_before /= run.gain
 
 
-cdef double period_at(sc_level level, const run_t *run, int64_t peak, int64_t end) noexcept nogil:
+cdef double period_at(
+    sc_level level, const run_t *run, const design_t *design, int64_t peak, int64_t end
+) noexcept nogil:
     """Twice the time between the zero crossings on either side of a peak; zero if one is not in sight."""
-    cdef int64_t i, n, at = max(peak - samples_in(run.design, SETTLING_S + 1), run.first)
-    cdef reader_t reader = start_reader(level, run, at, peak)
+    cdef int64_t i, n, at = max(peak - samples_in(design, SETTLING_S + 1), run.first)
+    cdef reader_t reader = start_reader(level, run, design, at, peak)
     cdef float x[CHUNK_SAMPLES]
     cdef double previous = 0, before = -1, zero_at
     while at < end:
@@ -158,7 +171,7 @@ cdef double period_at(sc_level level, const run_t *run, int64_t peak, int64_t en
             if (x[i] > 0) != (previous > 0):
                 zero_at = at + i - x[i] / (x[i] - previous)
                 if at + i > peak:
-                    return 2 * (zero_at - before) / run.design.rate_hz if before >= 0 else 0
+                    return 2 * (zero_at - before) / design.rate_hz if before >= 0 else 0
                 before = zero_at
             previous = x[i]
         at += n
@@ -179,12 +192,12 @@ cdef double quiet_level(reader_t *reader, int64_t first, int64_t end) noexcept n
 
 
 cdef void read_to_end(
-    sc_level level, const run_t *run, int64_t onset, int64_t end, readings_t *out
+    sc_level level, const run_t *run, const design_t *design, int64_t onset, int64_t end, readings_t *out
 ) noexcept nogil:
-    cdef const end_rule *rule = &run.design.end
-    cdef int64_t settling = samples_in(run.design, SETTLING_S), quiet_from = onset - rule.quiet_samples
+    cdef const end_rule *rule = &design.end
+    cdef int64_t settling = samples_in(design, SETTLING_S), quiet_from = onset - rule.quiet_samples
     cdef int64_t first = max(quiet_from - settling, run.first)
-    cdef reader_t reader = start_reader(level, run, first, onset)
+    cdef reader_t reader = start_reader(level, run, design, first, onset)
     quiet_from = max(quiet_from, min(first + settling, (first + onset) // 2))
     cdef float quiet = quiet_level(&reader, quiet_from, onset), limit = rule.factor * quiet
     cdef float recent = quiet, gain = 1 / rule.short_samples, keep = 1 - gain, size, peak = 0
@@ -212,8 +225,8 @@ cdef void read_to_end(
                 break
         at += n
     if at_last_loud - at_peak >= 4:
-        out.coda_frequency_hz = (at_last_loud - at_peak) / 2.0 / (last_loud - peak_at) * run.design.rate_hz
-    if peak_at >= onset + samples_in(run.design, OPENING_S):
-        out.max_amplitude, out.max_period_s = peak, period_at(level, run, peak_at, end)
+        out.coda_frequency_hz = (at_last_loud - at_peak) / 2.0 / (last_loud - peak_at) * design.rate_hz
+    if peak_at >= onset + samples_in(design, OPENING_S):
+        out.max_amplitude, out.max_period_s = peak / run.gain, period_at(level, run, design, peak_at, end)
     if ended:
-        out.duration_s = (last_loud + 1 - onset) / run.design.rate_hz
+        out.duration_s = (last_loud + 1 - onset) / design.rate_hz

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from .design cimport design_t
+from .design cimport MOST_VIEWS, design_t
 from .memory cimport with_room
 from .traces cimport trace_t
 
@@ -12,7 +12,7 @@ cdef enum:
 ctypedef struct trigger_t:
     int64_t time_ns
     int64_t due_ns  # when all the samples that the picker needs have been recorded
-    int trace
+    int trace, view
 
 ctypedef struct sensor_t:
     trace_t traces[MOST_TRACES]
@@ -21,11 +21,13 @@ ctypedef struct sensor_t:
     trigger_t *triggers
     int trigger_count, trigger_capacity
     bint is_late  # its last block came after the time that it was waited for
-    int64_t trigger_ns  # the last trigger at which an onset was sought
-    int64_t onset_ns  # the last clear onset
+    int64_t trigger_ns[MOST_VIEWS]  # in each view, the last trigger at which an onset was sought
+    int64_t onset_ns[MOST_VIEWS]  # and the last clear onset
+    int64_t glitch_ns  # the last rise that was no ground motion
 
 cdef class Design:
     cdef design_t c
+    cdef Design slow
     cdef readonly double time_scale
     cdef readonly int64_t latency_ns  # from an onset until its pick is final
 

@@ -4,37 +4,58 @@ from libc.math cimport sqrt
 from libc.stdint cimport INT64_MAX, INT64_MIN
 from libc.stdlib cimport free
 
-from .c_core cimport SC_BANDS, SC_BANK_LONG, SC_FRAME
-from .design cimport MOST_SHIFT_S, OPENING_S, SEARCH_AHEAD_S, SEARCH_BACK_S
-from .design cimport nanoseconds_in, nearest, samples_in
+from .c_core cimport SC_BANDS, SC_BANK_LONG, SC_FRAME, SC_LANES
+from .design cimport EARLIEST_ROWS, OPENING_ROWS, OPENING_S, SEARCH_AHEAD_ROWS
+from .design cimport coarsest_view, nanoseconds_in, nearest, samples_in, view_t
 from .traces cimport copy_of, forget, free_trace, index_of, run_at, run_t, time_of
 
 MAX_COMPONENTS = MOST_TRACES
 
+cdef double CLASSIC_MERGING_S = 0.7  # for a station's other components to trigger
 cdef int64_t DAY_NS = 86400 * <int64_t>1000000000
 
 
 cdef set_band(design_t *design, int index, band):
-    design.bank.short_gain[index], design.bank.ceiling[index] = 1, 1
+    design.bank.short_gain[index] = design.bank.long_gain[index] = design.bank.ceiling[index] = 1
     if band is None:
         return
-    design.bank.poles[index], design.bank.weight[index] = band["bank_poles"], band["weight"]
-    design.bank.short_gain[index], design.bank.ceiling[index] = band["short_gain"], band["ceiling"]
-    design.band_share[index], design.band_unit[index] = band["share"], band["unit"]
-    for lane in range(index, 3 * SC_BANDS, SC_BANDS):
-        design.window.gain[lane] = band["gain"]
-        for k in range(4):
-            design.window.poles[k][lane] = band["poles"][k]
+    if not 0 <= band["view"] < design.view_count:
+        raise ValueError("a band has no view")
+    design.bank.poles[index], design.bank.weight[index] = band["poles"], band["weight"]
+    design.bank.short_gain[index], design.bank.long_gain[index] = band["short_gain"], band["long_gain"]
+    design.bank.ceiling[index], design.band_unit[index] = band["ceiling"], band["unit"]
+    design.view_of_band[index] = band["view"]
+
+
+cdef set_view(view_t *view, double period_ns, int halvings, bands, broadband):
+    view.halvings, view.row_ns = halvings, period_ns * 2.0**halvings
+    for lane in range(SC_LANES):
+        band = bands[lane % SC_BANDS] if lane < 3 * SC_BANDS else broadband
+        if band is not None:
+            view.filters.gain[lane] = band["gain"]
+            for k in range(4):
+                view.filters.poles[k][lane] = band["poles"][k]
+            if lane < SC_BANDS:
+                view.band_share[lane] = band["share"]
 
 
 cdef class Design:
     """The filters and rules for one sample rate; `seiscore.detect.bands` works them out."""
 
-    def __init__(self, rate_hz, time_scale, bands, trigger, high_pass, period_range_s, end, classic=None):
+    def __init__(
+        self, rate_hz, time_scale, bands, views, trigger, high_pass, period_range_s, end,
+        classic=None, Design slow=None, smoothing=0.0,
+    ):
         self.c.rate_hz, self.c.period_ns = rate_hz, 1e9 / rate_hz
         self.time_scale = self.c.time_scale = time_scale
-        self.c.bank.long_gain, self.c.bank.threshold, self.c.bank.warm_frames = trigger
-        self.c.high_pass = high_pass
+        self.slow, self.c.slow = slow, &slow.c if slow is not None else NULL
+        if not 0 < len(views) <= MOST_VIEWS:
+            raise ValueError(f"a design has 1 to {MOST_VIEWS} views")
+        self.c.view_count = len(views)
+        for index, (halvings, view_bands, broadband) in enumerate(views):
+            set_view(&self.c.views[index], self.c.period_ns, halvings, view_bands, broadband)
+        self.c.bank.threshold, self.c.bank.warm_frames = trigger
+        self.c.high_pass, self.c.smoothing = high_pass, smoothing
         self.c.least_period_s, self.c.most_period_s = period_range_s
         self.c.end = end
         if len(bands) != SC_BANDS:
@@ -46,11 +67,11 @@ cdef class Design:
             self.c.classic = classic
             decided = self.c.classic.walk_samples + self.c.classic.confirm_samples
             self.c.wait_ns = nearest((max(decided, samples_in(&self.c, OPENING_S)) + 2) * self.c.period_ns)
-            self.latency_ns = self.c.wait_ns + nanoseconds_in(&self.c, SEARCH_BACK_S)
+            self.latency_ns = self.c.wait_ns + nearest(CLASSIC_MERGING_S * time_scale * 1e9)
         else:
-            self.c.wait_ns = nanoseconds_in(&self.c, SEARCH_AHEAD_S + OPENING_S)
+            self.c.wait_ns = nanoseconds_in(coarsest_view(&self.c), SEARCH_AHEAD_ROWS + OPENING_ROWS)
             self.c.wait_ns += nearest(2 * self.c.period_ns)
-            self.latency_ns = self.c.wait_ns + nanoseconds_in(&self.c, SEARCH_BACK_S + MOST_SHIFT_S + 0.05)
+            self.latency_ns = self.c.wait_ns + nanoseconds_in(coarsest_view(&self.c), EARLIEST_ROWS + 5)
 
 
 cdef inline int64_t warm_samples(const design_t *design) noexcept nogil:
@@ -68,7 +89,9 @@ cdef class Sensor:
 
     def __cinit__(self):
         self.designs, self.preferences, self.channels = [], [], []
-        self.c.trigger_ns = self.c.onset_ns = INT64_MIN // 2
+        self.c.glitch_ns = INT64_MIN // 2
+        for view in range(MOST_VIEWS):
+            self.c.trigger_ns[view] = self.c.onset_ns[view] = INT64_MIN // 2
 
     def __dealloc__(self):
         cdef int i
@@ -98,8 +121,9 @@ cdef class Sensor:
         cdef int i, kept = 0
         trace[0], source[0] = source[0], trace[0]
         self.designs += [design for design in other.designs if design not in self.designs]
-        self.c.trigger_ns = max(self.c.trigger_ns, other.c.trigger_ns)
-        self.c.onset_ns = max(self.c.onset_ns, other.c.onset_ns)
+        for i in range(MOST_VIEWS):
+            self.c.trigger_ns[i] = max(self.c.trigger_ns[i], other.c.trigger_ns[i])
+            self.c.onset_ns[i] = max(self.c.onset_ns[i], other.c.onset_ns[i])
         for i in range(other.c.trigger_count):
             waiting = other.c.triggers[i]
             if waiting.trace == other_number:
@@ -169,4 +193,4 @@ cdef class Sensor:
             return run.classic.long_amplitude
         for band in range(SC_BANDS):
             power += (run.bank[SC_BANK_LONG + band] * run.design.band_unit[band]) ** 2
-        return sqrt(power)
+        return sqrt(power) / run.gain

@@ -27,6 +27,7 @@ ctypedef struct classic_state:
 ctypedef struct run_t:
     const design_t *design
     sc_sample_type kind
+    float gain  # of its slopes: 1, unless the samples are so small that their squares would be lost
     piece_t *pieces
     int piece_count, piece_capacity
     int64_t start_ns  # of sample 0, which may be long gone
@@ -54,7 +55,8 @@ cdef void free_trace(trace_t *trace) noexcept
 cdef run_t *run_at(const trace_t *trace, int64_t time_ns) noexcept nogil
 # The kept samples from `first` to below `end`, as a new array.
 cdef copy_of(const run_t *run, int64_t first, int64_t end)
-# Each of `count` samples less the one before it; zero for the first one kept. Returns where the last lies.
+# Each of `count` samples less the one before it, times the gain; zero for the first one kept. Returns where
+# the last lies.
 cdef const char *slopes_of(sc_level, const run_t *, int64_t first, int64_t count, float *out) noexcept nogil
 # Put the first sample and its slope on the line through those that follow.
 cdef void settle(float *slopes, int64_t count) noexcept nogil

@@ -14,7 +14,7 @@ from libc.string cimport memcpy, memmove, memset
 import numpy as np
 
 from .c_core cimport SC_FRAME, sc_differences
-from .design cimport CONTEXT_S, LEAST_CONTEXT_S, samples_in
+from .design cimport LEAST_CONTEXT_ROWS, SECOND_ROWS, coarsest_view, samples_in, samples_of
 from .memory cimport allocate, with_room
 
 ctypedef fused sample_t:
@@ -26,6 +26,8 @@ cdef int64_t LONG_BLOCK = 4096
 cdef double FLAT_S = 1.0  # one value for this long is a dead channel or a filled gap
 cdef double JITTER_SAMPLES = 0.75  # a time stamp further off than this means a gap or an overlap
 cdef double LARGEST_SAMPLE = 1e15  # beyond it, squares overflow float32; also catches NaN and infinity
+cdef double TINY_SAMPLE = 1e-14  # as where a sensitivity has been taken out twice
+cdef float TINY_GAIN = 2.0**36
 cdef object INT32 = np.dtype(np.int32), FLOAT32 = np.dtype(np.float32)
 
 
@@ -45,7 +47,7 @@ cdef copy_of(const run_t *run, int64_t first, int64_t end):
 cdef const char *slopes_of(
     sc_level level, const run_t *run, int64_t first, int64_t count, float *out
 ) noexcept nogil:
-    cdef int64_t end = first + count
+    cdef int64_t i, total = count, end = first + count
     if first == run.first and count > 0:
         out[0] = 0
         first, out = first + 1, out + 1
@@ -58,6 +60,8 @@ cdef const char *slopes_of(
             count = min(end, piece.end) - first
             sc_differences(level, run.kind, address_in(run, piece, first - 1), count, out)
         first, out = first + count, out + count
+    for i in range(-total if run.gain != 1 else 0, 0):
+        out[i] *= run.gain
     return address_in(run, piece, end - 1)
 
 
@@ -142,7 +146,7 @@ cdef void free_trace(trace_t *trace) noexcept:
 cdef run_t *start_run(
     trace_t *trace, const design_t *design, sc_sample_type kind, int64_t start_ns
 ) except NULL:
-    if trace.count and trace.runs[trace.count - 1].end < samples_in(design, LEAST_CONTEXT_S):
+    if trace.count and trace.runs[trace.count - 1].end < samples_of(design.views, LEAST_CONTEXT_ROWS):
         drop_run(trace, trace.count - 1)  # too short to be of use, and noise could make millions
     trace.runs = <run_t **>with_room(trace.runs, trace.count, &trace.capacity, sizeof(run_t *))
     cdef run_t *run = <run_t *>memset(allocate(sizeof(run_t), NULL), 0, sizeof(run_t))
@@ -209,6 +213,14 @@ cdef int64_t unusable_samples(
     return i
 
 
+cdef float gain_for(const sample_t *x, int64_t n) noexcept nogil:
+    cdef double largest = 0
+    cdef int64_t i
+    for i in range(min(n, 64)):
+        largest = max(largest, fabs(x[i]))
+    return TINY_GAIN if 0 < largest < TINY_SAMPLE else 1
+
+
 cdef int64_t repeated_samples(
     trace_t *trace, const design_t *design, int64_t start_ns, run_t **continued
 ) noexcept nogil:
@@ -252,6 +264,7 @@ cdef int64_t append_samples(
         if good:
             if run == NULL:
                 run = start_run(trace, design, kind, start_ns + nearest(at * design.period_ns))
+                run.gain = 1 if design.is_classic else gain_for(x + at, good)
             follow_clock(trace, run, start_ns + nearest(at * design.period_ns))
             keep_samples(run, good, <const char *>(x + at), array)
         at += good
@@ -293,7 +306,8 @@ cdef int forget(trace_t *trace, int64_t before_ns, int64_t after_ns) except -1:
             drop_run(trace, place)
         else:
             # A channel that runs late keeps enough of its own past for the triggers still to come.
-            margin = max(samples_in(run.design, 2 * CONTEXT_S), run.design.classic.walk_samples)
+            margin = samples_of(coarsest_view(run.design), 12 * SECOND_ROWS)
+            margin = max(margin, run.design.classic.walk_samples)
             run.first = max(run.first, min(first, run.scanned - margin))
             drop_pieces(run, run.first)
             if first >= run.end:

@@ -5,7 +5,7 @@ The classic one works on the unfiltered samples: sliding averages, trigger, conf
 """
 
 from libc.math cimport fabs
-from libc.stdint cimport INT64_MAX, int64_t, uint16_t
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t
 from libc.stdlib cimport free, qsort
 
 from ..level cimport sc_choose_level, sc_level
@@ -27,9 +27,9 @@ ctypedef struct job_t:
     run_t *run
 
 
-cdef int trigger_at(const job_t *job, int64_t index) except -1 nogil:
-    cdef int64_t time_ns = time_of(job.run, index)
-    return add_trigger(job.sensor, trigger_t(time_ns, time_ns + job.run.design.wait_ns, job.trace))
+cdef int trigger_at(const job_t *job, int64_t index, int band) except -1 nogil:
+    cdef int64_t time_ns = time_of(job.run, index), due_ns = time_ns + job.run.design.wait_ns
+    return add_trigger(job.sensor, trigger_t(time_ns, due_ns, job.trace, job.run.design.view_of_band[band]))
 
 
 cdef inline int64_t unscanned_frames(const run_t *run) noexcept nogil:
@@ -155,6 +155,8 @@ cdef class Trigger:
     cdef int scan_chunk(self, int used, int64_t frames) except -1 nogil:
         cdef float *rows = aligned(self.rows)
         cdef uint16_t triggers[CHUNK_FRAMES]
+        cdef uint8_t strongest[CHUNK_FRAMES * SC_LANES]
+        cdef int64_t index
         cdef int lane, frame, count
         cdef bint is_new
         cdef job_t *job
@@ -170,14 +172,15 @@ cdef class Trigger:
                 self.settle_lane(lane, row[0])
         sc_bank_run(
             sc_bank_level(self.level, used), &self.lanes[0].run.design.bank, self.state, rows, ROW_STRIDE,
-            used, frames, triggers, self.ahead,
+            used, frames, triggers, strongest, self.ahead,
         )
         for frame in range(frames):
             if triggers[frame]:
                 for lane in range(used):
                     job = &self.lanes[lane]
                     if triggers[frame] >> lane & 1:
-                        trigger_at(job, job.run.scanned + (frame + 1) * SC_FRAME - 1)
+                        index = job.run.scanned + (frame + 1) * SC_FRAME - 1
+                        trigger_at(job, index, strongest[frame * SC_LANES + lane])
         for lane in range(used):
             self.lanes[lane].run.scanned += frames * SC_FRAME
         return 0
@@ -256,7 +259,7 @@ cdef int scan_classic(const job_t *job) except -1 nogil:
                 state.long_amplitude > state.amplitude_at_trigger
                 or state.long_difference > state.difference_at_trigger
             ):
-                trigger_at(job, state.onset)
+                trigger_at(job, state.onset, 0)
                 state.stage, state.waited, state.loud = SIGNAL, 0, 0
             elif state.waited >= design.confirm_samples:
                 state.stage = QUIET  # it was interference

@@ -55,6 +55,7 @@ _SURE_QUALITY = 0.6  # the second pass can add nothing to such a pick
 _CERTAIN_QUALITY = 0.95
 _CROWDED = 0.006  # false picks within the least timing error: so many that one more suggests nothing
 _BUSY_S = 15.0  # either side of a find of the second pass, over which the first pass's picks are counted
+_FOUND_PER_PICK = 3.0  # for each onset that triggers there, the second pass sees about this many
 _SECOND_PASS_GAIN = 8.0  # how far short of the evidence needed a trial may be before the second pass
 _CLEAR_MARGIN = 6.0  # with this much to spare, a trial's other picks need no search of their own
 _STALE_SHARE = 0.25  # a smaller change in a pick's false rate is not worth a new search
@@ -214,7 +215,10 @@ class Associator:
 
     def _explains(self, rival: _Hypothesis, seed: CandidatePick) -> bool:
         """Whether a search from one of a trial's picks is needless. That from its first one never is:
-        the trial may have been stumbled on from a stray pick, and only be the second best."""
+        the trial may have been stumbled on from a stray pick, and only be the second best. Nor is that
+        from a likely P which the trial takes for an S."""
+        if seed.as_p > seed.as_s and (seed, "S") in rival.trial.arrivals:
+            return False
         return self.is_enough(rival.trial, _CLEAR_MARGIN) and seed.time_ns > min(map(time_of, rival.picks))
 
     def _is_amid_nearby(self, seed: CandidatePick) -> bool:
@@ -246,7 +250,8 @@ class Associator:
             busy_ns = to_ns(_BUSY_S)
             for found in more:  # where the first pass is busy, the second makes more false picks too
                 near = self.between(found.time_ns - busy_ns, min(found.time_ns + busy_ns, self._now_ns))
-                found.false_rate += sum(pick.site == found.site for pick in near) / (2 * _BUSY_S)
+                picked = sum(pick.site == found.site for pick in near)
+                found.false_rate += _FOUND_PER_PICK * picked / (2 * _BUSY_S)
             states = recordings.states(hypothesis.seed.time_ns)
             if trial := self.origins.refit(hypothesis.trial, picks + more, states, end_ns):
                 hypothesis.adopt(trial)

@@ -52,6 +52,8 @@ class FarField:
             and _could_be_distant(one)
         ]
         sites = {one.site for one in burst}
+        if len(sites) < self._settings.min_stations:
+            return None
         later = (one for one in picks if one.time_ns > seed.time_ns)
         sheared = {one.site for one in later if _is_clear_s(one) and _has_horizontals(one, states)}
         is_near = 2 * len(sites & sheared) >= len(sites)

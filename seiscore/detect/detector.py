@@ -3,25 +3,30 @@
 From samples to a pick. The steps that end in .pyx are the kernels in pyx/detect/.
 
 1. channels.py groups channels into sensors and stations. bands.py gives each sample rate a design: five bands
-   and their windows. A slow or very fast channel gets a time scale, which multiplies every duration below.
+   that span all it can record, and its *views*. A view is the samples with their rate halved some times, or
+   doubled; the coarsest has about 100 *rows* a second. Steps 4 to 6 count in rows, so a signal at any scale
+   looks alike to them in the view that suits it. Durations below are those at 100 rows a second.
 2. traces.pyx keeps each channel's samples as runs. A gap, a dead stretch or a value that is no number ends a
    run; samples that come twice are dropped. No filter reaches across the end of a run.
-3. trigger.pyx runs an STA/LTA in each band over the new samples. A trigger only says where to look, so it is
-   cheap and eager. It waits on its sensor (sensor.pyx) until it is due: until 1.6 s more have been recorded.
-4. window.pyx filters the seconds around it afresh, on up to three components, and finds by Akaike's criterion
-   where their energy rises.
+3. trigger.pyx runs an STA/LTA in each band over the new samples. A trigger only says where to look, and by
+   its strongest band in which view, so it is cheap and eager. It waits on its sensor (sensor.pyx) until it is
+   due: until 1.6 s more have been recorded.
+4. window.pyx filters the seconds around it afresh, on up to three components, and rises.pyx finds by Akaike's
+   criterion where their energy rises.
 5. features.pyx describes that rise by ratios of energy, and screens out spikes, steps and restarts.
-6. picker.pyx gives the features to a small neural network (scorer.py), for the chances that the onset is real
-   and that it is a P, a shift of its time, and its error. readings.pyx adds polarity, periods and amplitudes.
+6. scorer.pyx gives those to the first layers of a neural network (neural.pyx, weights.py). Unless they rule
+   it out, the rest reads the waveform, for the chances that the onset is real, that it is a P, that it is at
+   each row, and that it starts upward. readings.pyx adds periods and amplitudes. picker.pyx runs 4 to 6.
 7. merge.py keeps the best of a station's onsets at one time, and drops glitches that stations share. What it
    releases is a pick.
 
-A second look (`look`, `seek`) starts at step 4, from a predicted time, and leaves out step 7. The classic
-method times its onsets in step 3, and goes from there to the readings.
+A second look (`look`) starts at step 4, from a predicted time, and leaves out step 7. So does record.py,
+which picks a record on its own. The classic method times its onsets in step 3, and then takes the readings.
 
 The state. A run holds its samples, how far the trigger has scanned them, and the trigger's filters and
-averages. A sensor holds its waiting triggers, and the times of its last trigger and last clear onset, so that
-no onset is found twice. The merger holds each station's recent onsets. A window is only working space.
+averages. A sensor holds its waiting triggers, and for each view the times of its last trigger and last clear
+onset, so that no onset is found twice. The merger holds each station's recent onsets. A window is only
+working space.
 
 The invariants.
 
@@ -41,14 +46,15 @@ from collections.abc import Iterable, Mapping
 from itertools import chain
 from operator import attrgetter
 
-from seiscore._kernels.detect.picker import Picker, ScoredOnset
+from seiscore._kernels.detect.onsets import ScoredOnset
+from seiscore._kernels.detect.picker import Picker
 from seiscore._kernels.detect.sensor import Sensor
 from seiscore._kernels.detect.trigger import Trigger
 from seiscore._kernels.records import changed
 from seiscore.detect.channels import Channel, Channels
 from seiscore.detect.merge import OnsetMerger
-from seiscore.detect.scorer import Layers, read_layers
 from seiscore.detect.settings import DetectSettings
+from seiscore.detect.weights import Weights, built_in_weights
 from seiscore.event import Phase, Pick, Polarity, Readings
 from seiscore.network.inventory import Inventory
 from seiscore.times import EARLIEST_NS, LATEST_NS, SECOND_NS, format_time, to_ns
@@ -61,9 +67,10 @@ RING_DOWN_NS = 5 * SECOND_NS
 
 _TRIM_EVERY_NS = 10 * SECOND_NS
 _LATENCY_BEFORE_DATA_NS = to_ns(2.57)
-_FAINTEST_SOUGHT = 0.02
 _LEAST_LOOK_ODDS = 0.3 / 0.7
 _NARROWEST_S = 0.25
+# The scorer's odds are those of its training scenes, which are richer in faint arrivals than the ground is.
+_SOUGHT_ODDS = 0.4
 _POLARITIES: dict[int, Polarity | None] = {1: "U", -1: "D", 0: None}
 
 
@@ -78,17 +85,17 @@ class Detector:
         settings: DetectSettings,
         history_s: float,
         inventory: Inventory | None = None,
-        scorer: Layers | None = None,
+        weights: Weights | None = None,
     ) -> None:
-        """`history_s` of samples are kept for a second look. `scorer` replaces the built-in weights."""
-        layers = scorer or read_layers()
+        """`history_s` of samples are kept for a second look. `weights` replace the built-in ones."""
+        layers = (weights or built_in_weights()).onset
         self._history_ns = to_ns(history_s)
         self._channels = Channels(settings, inventory or Inventory(()))
         self.channels: Mapping[str, Channel] = self._channels.by_code
         """Those that are picked on."""
         self._trigger = Trigger()
         self._picker = Picker(layers, settings.min_quality)
-        self._seeker = Picker(layers, _FAINTEST_SOUGHT)
+        self._min_quality = settings.min_quality
         self._merger = OnsetMerger(settings.method == "classic")
         self._waiting: dict[Sensor, None] = {}
         self._mutes: list[tuple[str, int, int]] = []
@@ -123,12 +130,31 @@ class Detector:
 
     def advance(self, until_ns: int) -> list[Pick]:
         """Say that all data before a time has come. Returns the new picks up to `latency_s` before it."""
-        self._until_ns = max(self._until_ns, until_ns)
-        return self._picks(self._until_ns, self._until_ns - self._channels.latency_ns)
+        return self._picks(self.onsets(until_ns), self._until_ns - self._channels.latency_ns)
 
     def finish(self) -> list[Pick]:
         """Say that all data has come. Returns the remaining picks."""
-        return self._picks(LATEST_NS, LATEST_NS)
+        return self._picks(self.onsets(LATEST_NS), LATEST_NS)
+
+    def onsets(self, until_ns: int) -> list[ScoredOnset]:
+        """In place of `advance`: the new onsets of each sensor and view as they fall due, not yet merged."""
+        if until_ns < LATEST_NS:
+            until_ns = self._until_ns = max(self._until_ns, until_ns)
+        self._waiting.update(dict.fromkeys(self._trigger.scan()))
+        self._picker.least_quality, self._picker.explain = self._min_quality, log.isEnabledFor(logging.DEBUG)
+        onsets: list[ScoredOnset] = []
+        for sensor in list(self._waiting):
+            found, has_more = self._picker.pick_triggers(sensor, until_ns)
+            onsets += found
+            if not has_more:
+                del self._waiting[sensor]
+        onsets.sort(key=attrgetter("due_ns", "channel"))
+        for onset in onsets if self._picker.explain else ():
+            if onset.reason:
+                log.debug("%s %s rejected: %s", onset.channel, format_time(onset.time_ns, 2), onset.reason)
+        if self._picker.explain or self._mutes or self._channels.has_slow:
+            return [onset for onset in onsets if not onset.reason and self.counts(onset)]
+        return onsets
 
     def look(
         self,
@@ -137,17 +163,19 @@ class Detector:
         expected_ns: int,
         half_width_s: float,
         not_before_ns: int | None = None,
+        period_s: float | None = None,
     ) -> Pick | None:
         """The best onset of a phase near a predicted time, or None if nothing stands out.
 
         Its quality is the chance that it is real, had the odds been even that the phase can be seen at all.
+        `period_s` is the signal's, as other stations have it; it sets the scale at which to look.
         """
         start_ns, end_ns = expected_ns - to_ns(half_width_s), expected_ns + to_ns(half_width_s)
         if not_before_ns is not None:
             start_ns = max(start_ns, not_before_ns)
         best, best_odds = None, 0.0
-        least_odds = _LEAST_LOOK_ODDS * max(half_width_s, _NARROWEST_S)  # even at the very time expected
-        for onset in self.seek(station, phase, start_ns, end_ns, least_odds / (1 + least_odds)):
+        least_odds = _LEAST_LOOK_ODDS / _SOUGHT_ODDS * max(half_width_s, _NARROWEST_S)
+        for onset in self._seek(station, phase, start_ns, end_ns, least_odds / (1 + least_odds), period_s):
             odds = _odds_near(onset, phase, expected_ns, half_width_s)
             if odds > best_odds and start_ns <= onset.time_ns <= end_ns:
                 best, best_odds = onset, odds
@@ -155,25 +183,20 @@ class Detector:
             return None
         return self.pick_of(best, phase, best_odds / (1 + best_odds))
 
-    def seek(
-        self, station: str, phase: Phase, start_ns: int, end_ns: int, least_quality: float = _FAINTEST_SOUGHT
-    ) -> list[ScoredOnset]:
-        """Every possible onset of a phase in a window, however faint, on each of a station's sensors."""
-        found: list[ScoredOnset] = []
-        self._seeker.least_quality = least_quality
-        if start_ns < end_ns:
-            for first in self._channels.by_station.get(station, ()):
-                found += self._seeker.seek(first.sensor, phase == "P", start_ns, end_ns)
-        return [onset for onset in found if self._counts(onset.channel, onset.time_ns)]
-
     def read(self, pick: Pick, until_ns: int) -> Pick:
         """The pick with all its readings, from the samples up to a time; as it is if they are not kept."""
         channel = self._channels.by_code.get(pick.channel)
-        values = channel and self._picker.read(channel.sensor, channel.trace, pick.time_ns, until_ns)
+        period_s = (pick.readings and pick.readings.mean_period_s) or 0.0
+        values = channel and self._picker.read(
+            channel.sensor, channel.trace, pick.time_ns, until_ns, period_s
+        )
         return changed(pick, readings=Readings(*values)) if values else pick
 
     def running(self, station: str, time_ns: int) -> bool:
         """Whether a station could have picked an onset at a time."""
+        sensors = self._channels.by_station.get(station)
+        if sensors and not self._mutes and sensors[0].sensor.live_trace(time_ns) is not None:
+            return True
         return self._live_channel(station, time_ns) is not None
 
     def level(self, station: str, time_ns: int) -> float | None:
@@ -216,6 +239,29 @@ class Detector:
             readings=Readings(*onset.readings),
         )
 
+    def counts(self, onset: ScoredOnset) -> bool:
+        """Whether an onset's channel is picked on at its time."""
+        channel = self._channels.by_code[onset.channel]
+        if channel.design.time_scale > 1 and self._channels.is_spare(channel, onset.time_ns):
+            return False
+        return not (self._mutes and self._is_muted(onset.channel, onset.time_ns))
+
+    def _seek(
+        self,
+        station: str,
+        phase: Phase,
+        start_ns: int,
+        end_ns: int,
+        least_quality: float,
+        period_s: float | None,
+    ) -> list[ScoredOnset]:
+        found: list[ScoredOnset] = []
+        self._picker.least_quality, self._picker.explain = least_quality, False
+        if start_ns < end_ns:
+            for first in self._channels.by_station.get(station, ()):
+                found += self._picker.seek(first.sensor, phase == "P", start_ns, end_ns, period_s or 0.0)
+        return [onset for onset in found if self.counts(onset)]
+
     def _admit(self, block: Block) -> Channel | None:
         """A new channel may regroup its station's sensors, which take their waiting triggers along."""
         channel = self._channels.admit(block)
@@ -223,28 +269,11 @@ class Detector:
             self._trigger.add_to_scan(first.sensor)
         return channel
 
-    def _picks(self, until_ns: int, before_ns: int) -> list[Pick]:
-        self._waiting.update(dict.fromkeys(self._trigger.scan()))
-        self._picker.explain = log.isEnabledFor(logging.DEBUG)
-        onsets: list[ScoredOnset] = []
-        for sensor in list(self._waiting):
-            found, has_more = self._picker.pick_triggers(sensor, until_ns)
-            onsets += found
-            if not has_more:
-                del self._waiting[sensor]
-        for onset in sorted(onsets, key=attrgetter("due_ns", "channel")):
-            if onset.reason:
-                log.debug("%s %s rejected: %s", onset.channel, format_time(onset.time_ns, 2), onset.reason)
-            elif self._counts(onset.channel, onset.time_ns):
-                self._merger.add(onset, self._channels.by_code[onset.channel])
+    def _picks(self, onsets: list[ScoredOnset], before_ns: int) -> list[Pick]:
+        for onset in onsets:
+            self._merger.add(onset, self._channels.by_code[onset.channel])
         released = self._merger.release(before_ns)
         return [self.pick_of(onset, "P" if onset.is_p else "S", onset.quality) for onset in released]
-
-    def _counts(self, code: str, time_ns: int) -> bool:
-        channel = self._channels.by_code[code]
-        if channel.design.time_scale > 1 and self._channels.is_spare(channel, time_ns):
-            return False
-        return not (self._mutes and self._is_muted(code, time_ns))
 
     def _is_muted(self, code: str, time_ns: int) -> bool:
         return any(start <= time_ns < end and code.startswith(prefix) for prefix, start, end in self._mutes)
@@ -271,5 +300,5 @@ def _odds_near(onset: ScoredOnset, phase: Phase, expected_ns: int, half_width_s:
     """A wider window holds more chance onsets, and the prediction is likeliest at its middle."""
     fits = 0.5 if onset.p_chance is None else onset.p_chance if phase == "P" else 1 - onset.p_chance
     miss = (onset.time_ns - expected_ns) / (max(half_width_s, 0.05) * SECOND_NS)
-    odds = onset.quality / max(1 - onset.quality, 1e-6)
+    odds = _SOUGHT_ODDS * onset.quality / max(1 - onset.quality, 1e-6)
     return odds * min(2 * fits + 0.05, 1.0) * math.exp(-1.5 * miss**2) / max(half_width_s, _NARROWEST_S)

@@ -1,97 +1,72 @@
-"""How strongly the ground shakes at a station, coarsely, over a few minutes."""
+"""Minutes of a sensor's shaking, band by band, and the chances that a P or an S begins in each moment."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seiscore.detect.bands import time_scale
-from seiscore.detect.channels import Channel
-from seiscore.detect.settings import DetectSettings
-from seiscore.dsp.iir import butterworth, filter_samples
-from seiscore.event import Pick
-from seiscore.times import SECOND_NS
-from seiscore.waveform import Block
+from seiscore._kernels.detect.neural import NeuralNetwork
+from seiscore.detect.weights import Layer
 
-_CELLS_PER_SECOND = 10
-_SMOOTHING_CELLS = 5
-_LOW_HZ = 2.0
+CELL_ROWS = 4
+"""Rows of a view in a cell of the envelopes."""
+STEP_CELLS = 2
+"""Cells in a step of the chances."""
+CHANNELS = 21
+WHOLE_CELLS = 128
+"""The network's coarsest stride. Its input is padded to a multiple of this."""
 
+_QUIET_SHARE = 0.15
+_SHIFTS = (0, 42, 84, 118)  # in cells. Its strides make the network uneven, so it is asked at several.
 
-class Envelope:
-    """The root mean square above the microseism, on the sensor that has the clearest of some picks."""
-
-    def __init__(
-        self,
-        blocks: list[Block],
-        picks: list[Pick],
-        settings: DetectSettings,
-        channels: Mapping[str, Channel],
-    ) -> None:
-        sensor = channels[max(picks, key=lambda pick: pick.snr or 0).channel].sensor
-        blocks = [block for block in blocks if channels[block.channel].sensor is sensor] or blocks
-        scale = time_scale(blocks[0].rate_hz, settings)
-        self.second_ns = round(scale * SECOND_NS)
-        """A second at the sensor's time scale."""
-        self._cell_ns = self.second_ns // _CELLS_PER_SECOND
-        self._start_ns = min(block.start_ns for block in blocks)
-        self.end_ns = max(block.end_ns for block in blocks)
-        count = (self.end_ns - self._start_ns) // self._cell_ns + _SMOOTHING_CELLS
-        energy = np.zeros((2, count))
-        for block in blocks:
-            samples = filter_samples(
-                butterworth(block.rate_hz, min(_LOW_HZ / scale, block.rate_hz / 4), order=4), block.samples
-            )
-            offsets_ns = (
-                block.start_ns - self._start_ns + np.arange(len(samples)) * (SECOND_NS / block.rate_hz)
-            )
-            cells = (offsets_ns / self._cell_ns).astype(np.intp)
-            mean = np.bincount(cells, samples**2, count) / np.bincount(cells, minlength=count).clip(1)
-            energy[int(channels[block.channel].description.orientation == "horizontal")] += mean
-        self._energy = energy.sum(axis=0) + 1e-14 * energy.max()
-        self._horizontal_energy = energy[1] + 1e-14 * energy.max() if energy[1].any() else self._energy
-        self._level, self._horizontal_level = _smooth(self._energy), _smooth(self._horizontal_energy)
-
-    def at(self, time_ns: int) -> float:
-        """The level around a time."""
-        return float(self._level[self._cell(time_ns)])
-
-    def before(self, time_ns: int) -> float:
-        """The usual level in the three seconds before a time."""
-        return float(np.median(self._energy[self._cells(time_ns - 3 * self.second_ns, time_ns)]) ** 0.5)
-
-    def quiet(self, time_ns: int) -> float:
-        """The level of the quieter moments in the minute before a time."""
-        return float(np.quantile(self._level[self._cells(time_ns - 60 * self.second_ns, time_ns)], 0.2))
-
-    def after(self, time_ns: int) -> float:
-        """The highest horizontal level in the second and a half after a time."""
-        cells = self._cells(time_ns + self.second_ns // 4, time_ns + 3 * self.second_ns // 2)
-        return float(self._horizontal_level[cells].max())
-
-    def lull(self, start_ns: int, end_ns: int) -> float:
-        """The level that nine tenths of a window are above."""
-        return float(np.quantile(self._level[self._cells(start_ns + self.second_ns // 4, end_ns)], 0.1))
-
-    def peak_ns(self, start_ns: int, end_ns: int, horizontal: bool = False) -> int:
-        """When the level is highest in a window, less the last half second, where the next onset shows."""
-        cells = self._cells(start_ns + self.second_ns // 4, end_ns - self.second_ns // 2)
-        level = self._horizontal_level if horizontal else self._level
-        return self._start_ns + (int(cells.start) + int(level[cells].argmax())) * self._cell_ns
-
-    def seconds_above(self, start_ns: int, level: float) -> float:
-        """How many of the next 30 seconds, at the sensor's time scale, are above a level."""
-        cells = self._cells(start_ns, start_ns + 30 * self.second_ns)
-        return int((self._level[cells] > level).sum()) / _CELLS_PER_SECOND
-
-    def _cell(self, time_ns: int) -> int:
-        return min(max((time_ns - self._start_ns) // self._cell_ns, 0), len(self._level) - 1)
-
-    def _cells(self, start_ns: int, end_ns: int) -> slice:
-        first = self._cell(start_ns)
-        return slice(first, max(self._cell(end_ns), first + 1))
+Floats = NDArray[np.float32]
 
 
-def _smooth(energy: NDArray[np.float64]) -> NDArray[np.float64]:
-    mean = np.convolve(energy, np.full(_SMOOTHING_CELLS, 1 / _SMOOTHING_CELLS), "same")
-    return np.asarray(np.sqrt(mean), np.float64)
+@dataclass(frozen=True, slots=True)
+class Envelopes:
+    """What the record's network is shown: ratios only, so that the units of the samples do not matter."""
+
+    cells: Floats
+    """A row a cell: each band's energy over its quiet level, for the vertical and for the horizontals; the
+    horizontals' over the vertical's; how unlike the two horizontals rise; all as logarithms; and a 1, which
+    tells the cell from padding."""
+    rise: Floats
+    """The amplitude of each cell over the quiet level, in the band and direction where that is most."""
+
+    @staticmethod
+    def of(levels: Floats) -> "Envelopes":
+        """From `Picker.band_levels`."""
+        is_on = levels[0] > 0
+        power = (levels / levels.max()) ** 2 + np.float32(1e-30)
+        horizontal = power[:, 1:].sum(axis=1) / is_on[1:].sum(axis=0).clip(1)
+        energy = np.hstack([power[:, 0], horizontal])
+        used = np.r_[is_on[0], is_on[1]]
+        quiet = _quiet(energy)
+        logs = np.log(energy / quiet + np.float32(0.25)) * used
+        vertical, across = np.hsplit(logs + np.log(quiet), 2)
+        ratios = (across - vertical).clip(-6, 6) * (is_on[0] & is_on[1])
+        each = np.log(power[:, 1:] / _quiet(power[:, 1:]) + np.float32(0.5))
+        unlike = np.abs(each[:, 0] - each[:, 1]) * is_on[2]
+        cells = np.hstack([logs, ratios, unlike, np.ones((len(logs), 1))], dtype=np.float32)
+        return Envelopes(cells, np.exp(logs.max(axis=1) / 2))
+
+    def chances(self, layers: list[Layer]) -> Floats:
+        """For each step: the chances that a P begins in it, that an S does, and that it lies between them."""
+        count = len(self.cells)
+        length = -(-(count + max(_SHIFTS)) // WHOLE_CELLS) * WHOLE_CELLS
+        network, total = NeuralNetwork(layers, {"envelopes": (length, CHANNELS)}), np.float32(0)
+        for shift in _SHIFTS:
+            padded = np.pad(self.cells, ((shift, length - count - shift), (0, 0)))
+            log_odds = network.run({"envelopes": padded}, "onsets")[shift // STEP_CELLS :][
+                : count // STEP_CELLS, :3
+            ]
+            total = total + 1 / (1 + np.exp(-log_odds.clip(-30)))
+        return np.asarray(total / len(_SHIFTS), np.float32)
+
+
+def _quiet(energy: Floats) -> Floats:
+    """The energy of the quieter moments, each a few cells long."""
+    whole = len(energy) // 8 * 8 or len(energy)
+    smooth = energy[:whole].reshape(-1, min(8, whole), *energy.shape[1:]).mean(axis=1)
+    rank = int(_QUIET_SHARE * len(smooth))
+    return np.asarray(np.partition(smooth, rank, axis=0)[rank] + np.float32(1e-12) * smooth.max(axis=0))

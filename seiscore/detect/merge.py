@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from dataclasses import dataclass
 from operator import attrgetter
 
-from seiscore._kernels.detect.picker import ScoredOnset
+from seiscore._kernels.detect.onsets import ScoredOnset
 from seiscore.detect.channels import Channel
 from seiscore.times import SECOND_NS, format_time, to_ns
 
@@ -39,7 +39,7 @@ class OnsetMerger:
 
     def __init__(self, is_classic: bool) -> None:
         self._is_classic = is_classic
-        self._same_ns = to_ns(_SAME_CLASSIC_ONSET_S if is_classic else _SAME_ONSET_S)
+        self._same_s = _SAME_CLASSIC_ONSET_S if is_classic else _SAME_ONSET_S
         self._recent: defaultdict[str, deque[_Best]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
         self._held: list[_Best] = []
         self._brief: list[_Best] = []
@@ -47,15 +47,15 @@ class OnsetMerger:
     def add(self, onset: ScoredOnset, channel: Channel) -> None:
         """Add an onset. A station's onsets must come in the order in which they fell due."""
         time_ns, design, recent = onset.time_ns, channel.design, self._recent[channel.station]
-        same_ns = round(self._same_ns * design.time_scale)
         final_ns = time_ns + design.latency_ns - to_ns(_SETTLED_S * design.time_scale)
         for best in reversed(recent):
-            if abs(best.time_ns - time_ns) < same_ns:
+            apart_ns = abs(best.time_ns - time_ns)
+            if apart_ns < best.final_ns - best.time_ns and apart_ns < self._same_ns(onset, best.onset):
                 is_open = not best.is_released and onset.due_ns <= min(best.final_ns, final_ns)
                 if is_open and self._rank(onset) > self._rank(best.onset):
                     best.time_ns, best.onset, best.channel, best.final_ns = time_ns, onset, channel, final_ns
                 return
-            if best.final_ns + 5 * same_ns < time_ns:
+            if best.final_ns < time_ns - design.latency_ns // 4:
                 break
         best = _Best(time_ns, onset, channel, final_ns)
         recent.append(best)
@@ -73,6 +73,12 @@ class OnsetMerger:
             best.is_released = True
         self._brief = [best for best in brief if best.is_released and best.time_ns > before_ns - SECOND_NS]
         return [best.onset for best in due if not (best.onset.is_brief and _is_shared(best, brief))]
+
+    def _same_ns(self, one: ScoredOnset, other: ScoredOnset) -> float:
+        """How near two onsets are if they are one. A coarser view may time it less well."""
+        fine, coarse = (one, other) if one.time_scale < other.time_scale else (other, one)
+        error_s = 0.1 * coarse.time_scale + 2 * coarse.uncertainty_s
+        return SECOND_NS * min(self._same_s * coarse.time_scale, self._same_s * fine.time_scale + error_s)
 
     def _rank(self, onset: ScoredOnset) -> float:
         if self._is_classic:

@@ -75,7 +75,7 @@ class DetectSettings:
     band_edges_hz: tuple[float, ...] | None = None
     """Six rising frequencies that bound the five bands. By default they follow from each sample rate."""
     time_scale: float | None = None
-    """Multiplies every window and divides every default band. By default 1 from 40 to 250 samples/s."""
+    """Multiplies every window and divides every default band. By default it follows each signal."""
     min_frequency_hz: float | None = None
     """Drop onsets whose opening stretch oscillates more slowly than this."""
     max_frequency_hz: float | None = None

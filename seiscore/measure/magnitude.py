@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from seiscore._kernels.dsp.peaks import PeakMeter, Seismograph
 from seiscore.codes import station_of
@@ -272,6 +273,7 @@ class Magnitudes:
         return values
 
 
+@lru_cache(4096)
 def _on_unit_sphere(latitude: float, longitude: float) -> tuple[float, float, float]:
     north, east = math.radians(latitude), math.radians(longitude)
     return math.cos(north) * math.cos(east), math.cos(north) * math.sin(east), math.sin(north)

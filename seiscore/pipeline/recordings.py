@@ -62,7 +62,7 @@ class DetectorRecordings:
     def second_pass(self, trial: TrialOrigin, until_ns: int) -> list[CandidatePick]:
         """Weak picks near the predicted times that the trial has none for."""
         picked = {(candidate.site, phase): candidate.time_ns for candidate, phase in trial.arrivals}
-        found = []
+        period_s, found = _period_s(trial), []
         for length_km, site, p, s in self._origins.predict(trial, self._codes)[:_MOST_STATIONS]:
             if length_km > _FARTHEST_RANGES * trial.detection_range_km:
                 break
@@ -76,7 +76,8 @@ class DetectorRecordings:
                 for due_ns in (first_ns, crustal_ns) if crustal_ns - first_ns > half_ns else (first_ns,):
                     if due_ns + half_ns > until_ns:
                         break
-                    if pick := self._detector.look(self._codes[site], phase, due_ns, half_s, not_before_ns):
+                    code = self._codes[site]
+                    if pick := self._detector.look(code, phase, due_ns, half_s, not_before_ns, period_s):
                         rate = _FALSE_RATE[0] + _FALSE_RATE[1] * (1 - pick.quality)
                         _, error_s = self._region.station_site(pick) or (site, self._region.error_s(pick))
                         found.append(CandidatePick(pick, site, error_s, rate, False))
@@ -95,3 +96,10 @@ class DetectorRecordings:
             for length_km, site, p, s in self._origins.predict(trial, self._codes)
             if site in picked or length_km <= trial.detection_range_km
         }
+
+
+def _period_s(trial: TrialOrigin) -> float | None:
+    """The middle one of its picks' periods."""
+    readings = (candidate.pick.readings for candidate, _ in trial.arrivals)
+    periods_s = sorted(one.mean_period_s for one in readings if one and one.mean_period_s)
+    return periods_s[len(periods_s) // 2] if periods_s else None

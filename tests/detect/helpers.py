@@ -68,3 +68,20 @@ def picks_of(blocks, least_quality=0.5, **settings):
 def phases_and_times(picks):
     """Times to the nearest quarter second."""
     return [(pick.phase, round(seconds_of(pick) * 4) / 4) for pick in picks]
+
+
+def sigmoid(log_odds):
+    return 1 / (1 + np.exp(-log_odds))
+
+
+def twin_network(layers, inputs):
+    """Every layer's values, as `seiscore.detect.weights.Layer` describes them."""
+    values = dict(inputs)
+    for layer in layers:
+        before = (layer.kernel - layer.stride) // 2
+        x = np.pad(values[layer.source], ((before, layer.kernel), (0, 0))).astype(float)
+        starts = range(0, len(values[layer.source]), layer.stride)
+        out = np.array([np.r_[x[at : at + layer.kernel].ravel(), 1] @ layer.weights for at in starts])
+        out = out.reshape(len(out) * layer.split, -1) + (values[layer.addend] if layer.addend else 0)
+        values[layer.name] = np.maximum(out, 0) if layer.is_rectified else out
+    return values

@@ -68,8 +68,23 @@ def test_a_first_swing_lost_in_the_noise_gives_no_polarity():
         motion = noise(seed=seed)
         after_s = (np.arange(6000) / 100 - 20).clip(0)
         motion[0] += 20 * NOISE_COUNTS * after_s**2 * np.exp(-after_s) * np.sin(2 * np.pi * 8 * after_s)
-        polarities.append(picks_of(blocks_of(motion), 0)[0].polarity)
-    assert polarities.count(None) >= 5
+        polarities.append(picks_of(blocks_of(motion), 0, min_quality=0.01)[0].polarity)
+    assert polarities == [None] * 10
+
+
+def test_a_small_first_swing_gives_the_time_and_the_polarity():
+    motion = add_wave(noise(), 20.06, -150, 8, 3, (1, 0.3, 0.3))
+    motion[0, 2000:2007] += 25 * NOISE_COUNTS * np.sin(np.pi * np.arange(7) / 6)
+    pick = picks_of(blocks_of(motion))[0]
+    assert (seconds_of(pick), pick.polarity) == (pytest.approx(20, abs=0.025), "U")
+
+
+def test_a_reversed_sensor_gives_the_same_picks_but_for_their_polarity():
+    motion = add_quake(noise(), size=6)
+    picks, reversed_picks = (picks_of(blocks_of(sign * motion), 0) for sign in (1, -1))
+    assert [(one.time_ns, one.quality) for one in picks] == [
+        (one.time_ns, one.quality) for one in reversed_picks
+    ]
 
 
 def network():

@@ -93,6 +93,13 @@ def test_a_second_earthquake_in_the_coda_of_the_first():
     assert phases_and_times(picks_of(blocks_of(motion))) == [*BOTH, ("P", 30), ("S", 33)]
 
 
+@pytest.mark.parametrize("lead_s", [1.0, 2.5, 6.0])
+def test_a_small_shock_does_not_hide_the_p_of_a_large_one_that_follows(lead_s):
+    motion = add_quake(add_quake(noise(), 20 - lead_s, 24 - lead_s, size=10), 20, 24, size=3000, hertz=5)
+    found = phases_and_times(picks_of(blocks_of(motion), 0.3))
+    assert {("P", 20 - lead_s), ("P", 20), ("S", 24)} <= set(found)
+
+
 def test_a_small_earthquake_soon_after_a_huge_one():
     motion = add_quake(add_quake(noise(90), 10, 13, size=20_000), 50, 54, size=15)
     assert phases_and_times(picks_of(blocks_of(motion)))[-2:] == [("P", 50), ("S", 54)]
@@ -121,7 +128,7 @@ def test_a_large_offset_changes_nothing(offset):
     assert picks_of(blocks_of(QUAKE + offset), 0) == picks_of(blocks_of(QUAKE), 0)
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1e-13, 1e4])
+@pytest.mark.parametrize("unit", [1e-9, 1e-13, 1e-21, 1e4])
 def test_counts_and_ground_units_give_the_same_picks(unit):
     counts, scaled = (
         picks_of(blocks_of(QUAKE), 0),

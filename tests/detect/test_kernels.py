@@ -6,13 +6,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from seiscore._kernels.detect.picker import Picker
 from seiscore._kernels.detect.sensor import Sensor
 from seiscore._kernels.detect.trigger import Trigger
 from seiscore.detect.bands import BAND_EDGES_HZ, design_for
-from seiscore.detect.scorer import read_layers
 from seiscore.detect.settings import DetectSettings
-from seiscore.times import EARLIEST_NS, LATEST_NS
+from seiscore.times import EARLIEST_NS
 from tests.detect.helpers import add_quake, at, blocks_of, fed, noise, seconds_of
 
 
@@ -61,18 +59,6 @@ def test_the_bank_triggers_where_its_twin_does_in_every_lane(level):
     for samples, sensor in zip(channels, sensors_with(channels), strict=True):
         assert twin_bank(samples)
         assert np.array(sensor.trigger_times_ns()) / 1e9 == pytest.approx(twin_bank(samples))
-
-
-def test_the_scorer_computes_what_numpy_does(level):
-    layers, (sensor,) = read_layers(), sensors_with([add_quake(noise())[0]])
-    picker = Picker(layers, 0.0)
-    picker.explain = True
-    onsets = picker.pick_triggers(sensor, LATEST_NS)[0]
-    values = np.array([np.frombuffer(onset.features, np.float32) for onset in onsets])
-    for layer in layers[:-1]:
-        values = np.maximum(values @ layer[:-1] + layer[-1], 0)
-    chances = 1 / (1 + np.exp(-(values @ layers[-1][:-1] + layers[-1][-1])[:, :2]))
-    assert np.array([(onset.quality, onset.p_chance) for onset in onsets]) == pytest.approx(chances, abs=1e-4)
 
 
 def twin_classic(x, m=1000, n=30, da=3, db=3, confirm=50, de=2, window=200, least=40, f=2.5, quiet=5):

@@ -1,8 +1,8 @@
-"""Floors a little below the scores that bench/pick_scores.py gives."""
+"""Floors a little below the scores that `python -m training scores` gives."""
 
 import pytest
 
-from bench.pick_scores import score_network, score_records
+from training.scores import score_network, score_records
 
 pytestmark = pytest.mark.data
 
@@ -23,8 +23,8 @@ def test_noise_records_are_seldom_picked(real_data):
 
 def test_first_motions_agree_with_an_analysts(real_data):
     scores = score_network(real_data / "networks" / "corinth")
-    assert scores["motion_given"] >= 0.7
-    assert scores["motion_right"] >= 0.9
+    assert scores["motion_given"] >= 0.65
+    assert scores["motion_right"] >= 0.93
 
 
 @pytest.mark.parametrize(

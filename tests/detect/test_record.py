@@ -10,7 +10,7 @@ from seiscore.detect.record import pick_record
 from seiscore.detect.settings import DetectSettings
 from seiscore.times import parse_time
 from seiscore.waveform import Batch
-from tests.detect.helpers import add_quake, add_wave, at, blocks_of, noise, phases_and_times
+from tests.detect.helpers import add_quake, add_wave, at, blocks_of, noise, phases_and_times, without
 
 
 def picked(motion, step_s=10_000, **settings):
@@ -29,6 +29,29 @@ def test_the_main_earthquake_ranks_first_for_both_phases():
 def test_a_p_too_faint_to_trigger_is_found_from_its_s():
     motion = add_wave(add_wave(noise(), 20, 6, 8, 5, (1, 0.3, 0.3)), 24, 100, 6, 4, (0.3, 1, 0.8))
     assert phases_and_times(picked(motion, trigger_sigma=30)) == [("P", 20), ("S", 24)]
+
+
+def test_a_small_shock_and_the_large_one_just_after_it_are_both_given():
+    picks = picked(add_quake(add_quake(noise(), 14, 16.5, size=12), 20, 24, size=2000, hertz=5))
+    assert phases_and_times(picks) == [("P", 14), ("S", 16.5), ("P", 20), ("S", 24)]
+
+
+def test_an_earthquake_on_either_side_of_a_gap():
+    blocks = without(blocks_of(add_quake(add_quake(noise(90), 10, 13), 60, 64)), 40, 45)
+    picks = pick_record([Batch(blocks, at(90))], DetectSettings())
+    assert phases_and_times(picks) == [("P", 10), ("S", 13), ("P", 60), ("S", 64)]
+
+
+@pytest.mark.parametrize("dead", [1, 2])
+def test_a_horizontal_that_records_only_its_own_noise_hides_no_earthquake(dead):
+    motion = add_quake(noise(), size=12)
+    motion[dead] = noise(seed=9)[0] / 10
+    assert phases_and_times(picked(motion)) == [("P", 20), ("S", 24)]
+
+
+def test_two_sensors_of_a_station_give_an_earthquake_once():
+    blocks = blocks_of(add_quake(noise())) + blocks_of(add_quake(noise(seed=1), size=15), "XX.A.10.HN")
+    assert phases_and_times(pick_record([Batch(blocks, at(60))], DetectSettings())) == [("P", 20), ("S", 24)]
 
 
 def test_a_record_may_start_a_second_before_its_p():

@@ -6,12 +6,15 @@
 
 enum { FRAMES = 120, SAMPLES = FRAMES * SC_FRAME, USED = 13 };
 
+static uint8_t strongest[FRAMES * SC_LANES];
+
 static sc_bank_design make_design(void) {
-    sc_bank_design design = {.long_gain = 0.02f, .threshold = 25, .warm_frames = 7};
+    sc_bank_design design = {.threshold = 25, .warm_frames = 7};
     for (int band = 0; band < SC_BANDS; band++) {
         const float poles[4] = {-1.2f + 0.4f * (float)band, 0.6f, -1.0f + 0.4f * (float)band, 0.5f};
         memcpy(design.poles[band], poles, sizeof poles);
-        design.short_gain[band] = 0.3f, design.weight[band] = 2, design.ceiling[band] = 3;
+        design.short_gain[band] = 0.3f, design.long_gain[band] = 0.02f;
+        design.weight[band] = 2, design.ceiling[band] = 3;
     }
     return design;
 }
@@ -42,11 +45,11 @@ static void check_old_age(sc_level level) {
     state[SC_BANK_AGE * SC_LANES] = 1 << 24;
     for (int round = 0; round < 2; round++) {
         rows[0][40] = 1000;
-        sc_bank_run(level, &design, state, rows[0], SAMPLES, 1, FRAMES, triggers, NULL);
+        sc_bank_run(level, &design, state, rows[0], SAMPLES, 1, FRAMES, triggers, strongest, NULL);
         CHECK(triggers[5] && !(round && triggers[4]));
         rows[0][40] = 0;
         for (int call = 0; call < 100; call++) {
-            sc_bank_run(level, &design, state, rows[0], SAMPLES, 1, FRAMES, triggers, NULL);
+            sc_bank_run(level, &design, state, rows[0], SAMPLES, 1, FRAMES, triggers, strongest, NULL);
             for (int row = 0; row < SC_BANK_ROWS; row++)
                 CHECK(fpclassify(state[row * SC_LANES]) != FP_SUBNORMAL);
         }
@@ -64,9 +67,10 @@ static void check_bank(sc_level level) {
 
     float whole[SC_BANK_ROWS * SC_LANES] = {0}, pieces[SC_BANK_ROWS * SC_LANES] = {0};
     uint16_t triggers[FRAMES], again[FRAMES];
-    sc_bank_run(level, &design, whole, rows[0], SAMPLES, USED, FRAMES, triggers, NULL);
+    sc_bank_run(level, &design, whole, rows[0], SAMPLES, USED, FRAMES, triggers, strongest, NULL);
     for (int frame = 0; frame < FRAMES; frame += 3)
-        sc_bank_run(level, &design, pieces, rows[0] + frame * SC_FRAME, SAMPLES, USED, 3, again + frame, NULL);
+        sc_bank_run(level, &design, pieces, rows[0] + frame * SC_FRAME, SAMPLES, USED, 3, again + frame,
+                    strongest + frame * SC_LANES, NULL);
     CHECK(memcmp(whole, pieces, sizeof whole) == 0 && memcmp(triggers, again, sizeof again) == 0);
 
     for (int lane = 0; lane < SC_LANES; lane++) {
@@ -77,6 +81,22 @@ static void check_bank(sc_level level) {
         if (lane < USED)
             CHECK(fabs(whole[(SC_BANK_SHORT + 2) * SC_LANES + lane] /
                        plain_short_average(&design, rows[lane]) - 1) < 1e-4);
+    }
+}
+
+static void check_strongest(sc_level level) {
+    static float rows[SC_LANES][SAMPLES];
+    uint32_t seed = 3;
+    for (int i = 0; i < SAMPLES; i++)
+        rows[9][i] = ((float)(next_random(&seed) % 201) - 100) * (i / SC_FRAME >= 50 ? 300.0f : 1.0f);
+    for (int band = 0; band < SC_BANDS; band++) {
+        sc_bank_design design = make_design();
+        float state[SC_BANK_ROWS * SC_LANES] = {0};
+        uint16_t triggers[FRAMES];
+        for (int other = 0; other < SC_BANDS; other++)
+            design.weight[other] = other == band ? 2 : 1e-4f;
+        sc_bank_run(level, &design, state, rows[0], SAMPLES, USED, FRAMES, triggers, strongest, NULL);
+        CHECK(triggers[50] >> 9 & 1 && strongest[50 * SC_LANES + 9] == band);
     }
 }
 
@@ -98,6 +118,7 @@ int main(void) {
     FOR_EACH_LEVEL(level) {
         check_bank(level);
         check_old_age(level);
+        check_strongest(level);
         check_differences(level);
     }
     return 0;

@@ -13,11 +13,14 @@ class Design:
         rate_hz: float,
         time_scale: float,
         bands: Sequence[Mapping[str, Any] | None],
-        trigger: tuple[float, float, float],
+        views: Sequence[tuple[int, Sequence[Mapping[str, Any] | None], Mapping[str, Any]]],
+        trigger: tuple[float, float],
         high_pass: Sequence[Sequence[float]],
         period_range_s: tuple[float, float],
         end: Mapping[str, float],
         classic: Mapping[str, float] | None = None,
+        slow: Design | None = None,
+        smoothing: float = 0.0,
     ) -> None: ...
 
 class Sensor:

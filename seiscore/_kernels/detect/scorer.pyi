@@ -1,0 +1,2 @@
+INPUTS: dict[str, tuple[int, int]]
+LEAD_ROWS: int
