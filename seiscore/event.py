@@ -14,6 +14,15 @@ Kind = Literal["local", "regional", "distant"]
 Stage = Literal["preliminary", "final", "withdrawn"]
 Review = Literal["automatic", "confirmed", "rejected"]
 Cause = Literal["earthquake", "blast"]
+EventFlag = Literal[
+    "depth_unresolved",
+    "depth_at_limit",
+    "depth_on_layer_top",
+    "two_solutions",
+    "poor_fit",
+    "no_spare_picks",
+    "outside_network",
+]
 PHASES: tuple[Phase, Phase] = ("P", "S")
 Record = dict[str, Any]
 _T = TypeVar("_T")
@@ -169,11 +178,14 @@ class Event:
     """The name of the file that this solution was taken from; None if it was made here."""
     imported_id: str | None = None
     """That file's id for the event."""
+    flags: tuple[EventFlag, ...] = ()
+    """What is doubtful about it; docs/flags.md explains each word."""
 
     def to_json(self) -> Record:
         """The event as one JSON object. Only an imported one has the fields that say from where."""
         is_imported = self.imported_from or self.imported_id
         return copy_fields(self, _IMPORTED_EVENT if is_imported else _EVENT, {}) | {
+            "flags": list(self.flags),
             "picks": [arrival.to_json() for arrival in self.arrivals],
             "station_magnitudes": [
                 copy_fields(value, _STATION_MAGNITUDE, {}) for value in self.station_magnitudes
@@ -187,6 +199,7 @@ class Event:
         return _build(
             Event,
             record,
+            flags=tuple(record.get("flags") or ()),
             arrivals=tuple(_build(Arrival, pick, pick=Pick.from_json(pick)) for pick in picks),
             station_magnitudes=tuple(_build(StationMagnitude, value) for value in values),
         )
@@ -207,8 +220,8 @@ def _layout(cls: type, *left_out: str) -> tuple[tuple[str, str, Callable[[int], 
 
 _READINGS, _PICK, _ARRIVAL = _layout(Readings), _layout(Pick, "readings"), _layout(Arrival, "pick")
 _STATION_MAGNITUDE = _layout(StationMagnitude)
-_IMPORTED_EVENT = _layout(Event, "arrivals", "station_magnitudes")
-_EVENT = _layout(Event, "arrivals", "station_magnitudes", "imported_from", "imported_id")
+_IMPORTED_EVENT = _layout(Event, "flags", "arrivals", "station_magnitudes")
+_EVENT = _layout(Event, "flags", "arrivals", "station_magnitudes", "imported_from", "imported_id")
 
 
 def _build(cls: type[_T], record: Record, **given: Any) -> _T:

@@ -30,6 +30,7 @@ void SC_AT_LEVEL(sc_band_motion)(const sc_window_design *design, const float *co
         const size_t count = n - first < TILE ? n - first : TILE;
         for (size_t component = 0; component < 3; component++)
             apply_zeros(components + component * stride, first, count, x[component]);
+        SC_UNROLL_TWICE /* so that the delays need not be moved */
         for (size_t i = 0; i < count; i++) {
             SC_UNROLL /* a row's vectors side by side, since each waits on its own last result */
             for (size_t v = 0; v < VECTORS; v++) {

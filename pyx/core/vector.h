@@ -34,11 +34,13 @@ typedef float lanes __attribute__((vector_size(4 * SC_WIDTH)));
 typedef int32_t lane_bits __attribute__((vector_size(4 * SC_WIDTH)));
 #define SC_INLINE static inline __attribute__((always_inline))
 #define SC_UNROLL _Pragma("GCC unroll 16")
+#define SC_UNROLL_TWICE _Pragma("GCC unroll 2")
 #else
 typedef float lanes;
 typedef int32_t lane_bits;
 #define SC_INLINE static inline
 #define SC_UNROLL
+#define SC_UNROLL_TWICE
 #endif
 
 SC_INLINE lanes lanes_load(const float *from) {

@@ -30,7 +30,7 @@ cdef enum:
 ctypedef enum origin_t: TRIGGERED, SOUGHT_P, SOUGHT_S
 
 cdef double SURE_POLARITY = 0.95
-cdef double MOST_GAIN = 2.0  # the waveform seldom raises the odds that the features gave by more than this
+cdef double MOST_GAIN = 1.6  # the waveform seldom raises the odds that the features gave by more than this
 cdef double CLEAR_SNR = 3.0  # an onset this clear hides nothing behind it: the next search starts after it
 cdef int64_t LIVE_NS = 60 * <int64_t>1000000000  # a component further behind the others is not waited for
 

@@ -62,6 +62,9 @@ cdef class BeamSearch:
         cdef bint innermost = False
         cdef double x, y, half = self.times.reach_km / 4, ceiling = self.times.ceiling_km
         self.prior = sc_cell_prior(centre.x, centre.y, spacing, ceiling, self.times.usual_depth_km)
+        for i in range(8):  # below the boxes that follow, a few wide cells reach to the bottom
+            x, y = (i % 2 * 2 - 1) * 2 * half, (i // 2 % 2 * 2 - 1) * 2 * half
+            offer(self, centre.x + x, centre.y + y, ceiling + (1 + i // 4) * 4 * half, 2 * half)
         # Nested boxes of 4 x 4 x 2 cells, so that every cell is about as large as it is far away.
         while not innermost:
             innermost = half < 0.5 * spacing

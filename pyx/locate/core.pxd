@@ -6,7 +6,7 @@ from ..level cimport sc_level
 
 
 cdef extern from "core/formulas.h" nogil:
-    const double SC_EARTH_KM
+    const double SC_EARTH_KM, SC_CANCELLING_S
     double sc_student(double residual, double variance)
     double sc_odds_above(double depth, double ceiling, double usual_depth)
     double sc_model_variance(double travel_s, double least_s, double share)

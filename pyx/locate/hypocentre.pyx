@@ -4,14 +4,13 @@
 cimport cython
 from libc.math cimport INFINITY, M_PI, NAN, atan2, fabs, hypot, isnan, log, sqrt
 from libc.stdlib cimport free, malloc, qsort
-from libc.string cimport memset
 
 from .beam_search cimport PEAKS, BeamSearch, Cell
 from .core cimport allocate, sc_cell_variance, sc_cells, sc_student
-from .least_squares cimport (
-    FROM_TABLE, TRACED, Fit, Observation, cholesky, descend, evaluate, set_spreads, solve,
-)
-from .travel_times cimport UNKNOWNS, P, Path, Point, S, Site, TravelTimes, measure
+from .least_squares cimport FROM_TABLE, TRACED, Fit, Observation, cholesky, descend, evaluate, set_spreads
+from .posterior cimport Profile, depth_reach, has_two_depths, invert, median_depth, model_covariance
+from .posterior cimport profile_depth, spread_about
+from .travel_times cimport P, Path, Point, S, Site, TravelTimes, measure
 
 
 cdef enum:
@@ -25,6 +24,9 @@ cdef double OUTLIER_SPREADS = 4.0
 cdef double WRONG_CLOCK_COST = 7.0  # what leaving out a station must gain
 # Another minimum this close in misfit lies inside the 90% region: half of chi-squared with two freedoms.
 cdef double RIVAL_COST = 2.3
+cdef double CORNER_SHARE = 0.05  # of its error: a depth this near a corner of the misfit is held by it
+cdef double MODEL_REACHES = 3  # of that error: the model moves it no further, however flat the misfit is here
+cdef double UNRESOLVED = 1.3  # of the usual depth: the picks add nothing to a 90% interval this wide
 
 
 cdef int ascending(const void *a, const void *b) noexcept nogil:
@@ -56,17 +58,26 @@ cdef class Hypocentre(BeamSearch):
     cdef int count, used
     cdef Fit fit
     cdef double variance[4][4]
+    cdef double model_variance[4][4]
+    cdef const double[::1] corners
     cdef readonly double freedom
-    cdef readonly bint depth_fixed
+    cdef readonly double depth_reach_km  # half the 90% interval, but for the model's errors
+    cdef readonly double misfit  # the residuals' size, over the errors assumed
+    cdef readonly bint depth_fixed, is_unresolved, has_rival
 
-    def __init__(self, TravelTimes times, list picks, start=None, fixed_depth_km=None):
-        """`picks` are (station index, phase, seconds, standard error, weight), used ones first, by time."""
+    def __init__(
+        self, TravelTimes times, list picks, const double[::1] corners, start=None, fixed_depth_km=None
+    ):
+        """`picks` are (station index, phase, seconds, standard error, weight), used ones first, by time.
+
+        `corners` are the depths at which the misfit has one: the top of the volume and of each layer.
+        """
         cdef int i
         cdef Observation *pick
         cdef Point origin = Point(0, 0, 0, 0, [0, 0], NULL)
         cdef bint searching = start is None
         cdef double depth = NAN if fixed_depth_km is None else fixed_depth_km
-        self.times, self.count = times, len(picks)
+        self.times, self.count, self.corners = times, len(picks), corners
         self.data = <Observation *>allocate(self.count * sizeof(Observation))
         for i in range(self.count):
             pick = &self.data[i]
@@ -209,8 +220,6 @@ cdef class Hypocentre(BeamSearch):
         for i in range(count):
             if fits[i].cost < fits[best].cost + RIVAL_COST * min(scale * scale, 1):
                 self.cover(&fits[i].point, &fits[best].point)
-        if not self.depth_fixed:
-            self.fix_unresolved_depth()
 
     cdef bint drop_wrong_clock(self) noexcept nogil:
         """Among few stations, one with a wrong clock drags the fit along. Try without each in turn."""
@@ -249,52 +258,75 @@ cdef class Hypocentre(BeamSearch):
         return dropped > 0
 
     cdef void estimate_errors(self, double scale) noexcept nogil:
-        cdef double column[UNKNOWNS]
-        cdef double squares = 0, spare, prior
-        cdef int i, j, kept = 0
-        evaluate(self.times, &self.fit, self.data, self.count, TRACED, True)
+        cdef double squares = 0, spare, assumed
+        cdef int i, kept = 0
+        for i in range(self.used):
+            kept += self.data[i].weight > 0
+        spare = max(kept - 4, 0)
+        assumed = PRIOR_PICKS * (8 + spare / 2) / (8 + spare)  # the assumption gives way as residuals add up
+        self.freedom = assumed + spare
+        if not self.depth_fixed:
+            self.sum_over_depth(assumed, assumed / (scale * scale))
+        evaluate(self.times, &self.fit, self.data, self.count, TRACED, False)
         for i in range(self.used):
             if self.data[i].weight > 0:
-                kept += 1
                 squares += (self.data[i].residual / self.data[i].spread) ** 2
-        spare = max(kept - 4, 0)
-        prior = PRIOR_PICKS * (8 + spare / 2) / (8 + spare)  # the assumption gives way as residuals add up
-        squares += prior / (scale * scale)
-        self.freedom = prior + spare
-        evaluate(self.times, &self.fit, self.data, self.count, TRACED, False)
-        if self.depth_fixed:
-            self.fit.normal[2][2] += 1e12
+        self.misfit = scale * sqrt(squares / max(spare, 1))
+        self.fit.normal[2][2] += (MODEL_REACHES * self.depth_reach_km + 1e-6) ** -2
         cholesky(self.fit.normal)
-        for i in range(4):
-            memset(column, 0, sizeof(column))
-            column[i] = 1
-            solve(self.fit.normal, column)
-            for j in range(4):
-                self.variance[i][j] = column[j] * squares / self.freedom
+        model_covariance(self.times, &self.fit, self.data, self.used, self.model_variance)
+        if not self.depth_reach_km:
+            invert(&self.fit, (squares + assumed / (scale * scale)) / self.freedom, self.variance)
+
+    cdef void sum_over_depth(self, double assumed, double squares) noexcept nogil:
+        """Find the errors from the whole posterior, and move the origin to where that says."""
+        cdef Profile profile
+        cdef double usual = self.times.usual_depth_km, ceiling = self.times.ceiling_km, depth
+        cdef Point *point = &self.fit.point
+        cdef int k
+        evaluate(self.times, &self.fit, self.data, self.used, TRACED, True)
+        profile_depth(self.times, &self.fit, self.data, self.used, assumed, squares, &profile)
+        depth = median_depth(&profile)
+        if fabs(point.z - depth) > depth_reach(&profile, depth):  # the descent has ended in the wrong valley
+            point[0] = profile.slices[profile.best].point
+            descend(self.times, &self.fit, self.data, self.used, TRACED, False, 1e-3)
+            profile_depth(self.times, &self.fit, self.data, self.used, assumed, squares, &profile)
+            depth = median_depth(&profile)
+            if fabs(point.z - depth) > depth_reach(&profile, depth):
+                self.move_to(&profile, depth)
+        self.depth_reach_km, self.has_rival = depth_reach(&profile, point.z), has_two_depths(&profile)
+        self.is_unresolved = self.depth_reach_km > UNRESOLVED * (max(usual, point.z) - ceiling)
+        self.depth_fixed = self.is_unresolved or point.z >= self.times.deepest_km
+        if self.is_unresolved:
+            self.move_to(&profile, usual)
+        for k in range(self.corners.shape[0]):
+            if not self.depth_fixed and fabs(point.z - self.corners[k]) < CORNER_SHARE * self.depth_reach_km:
+                self.move_to(&profile, depth)
+        self.depth_reach_km = depth_reach(&profile, point.z)
+        spread_about(&profile, point, self.depth_reach_km, self.variance)
+
+    cdef void move_to(self, const Profile *profile, double depth) noexcept nogil:
+        cdef int k, nearest = 0
+        for k in range(profile.count):
+            if fabs(profile.slices[k].point.z - depth) < fabs(profile.slices[nearest].point.z - depth):
+                nearest = k
+        self.fit.point = profile.slices[nearest].point
+        self.fit.point.z = depth
+        descend(self.times, &self.fit, self.data, self.used, TRACED, True, 1e-3)
 
     cdef void cover(self, const Point *rival, const Point *best) noexcept nogil:
-        """Widen the covariance to take in another minimum that fits about as well."""
+        """Widen the covariance to take in another epicentre that fits about as well."""
         cdef double gap[4]
         cdef double needed = 0
         cdef int i, j
         gap = [rival.x - best.x, rival.y - best.y, rival.z - best.z, rival.time - best.time]
-        for i in range(3):
+        for i in range(2):
             needed = max(needed, gap[i] * gap[i] / (2 * RIVAL_COST * self.variance[i][i] + 1e-30))
         if needed > 1:
+            self.has_rival |= needed > 4
             for i in range(4):
                 for j in range(4):
                     self.variance[i][j] += gap[i] * gap[j] / (2 * RIVAL_COST)
-
-    cdef void fix_unresolved_depth(self) noexcept nogil:
-        """Hold the depth where the picks say no more of it than was assumed. The errors keep its freedom."""
-        cdef double usual = self.times.usual_depth_km - self.times.ceiling_km
-        cdef double below = self.fit.point.z - self.times.ceiling_km
-        if sqrt(self.variance[2][2]) > 0.8 * max(usual, below):
-            self.fit.point.z, self.depth_fixed = self.times.usual_depth_km, True
-            descend(self.times, &self.fit, self.data, self.used, TRACED, True, 1e-3)
-            evaluate(self.times, &self.fit, self.data, self.count, TRACED, True)
-        elif below <= 0 or self.fit.point.z >= self.times.deepest_km:
-            self.depth_fixed = True
 
     @property
     def origin(self):
@@ -303,8 +335,13 @@ cdef class Hypocentre(BeamSearch):
 
     @property
     def covariance(self):
-        """Of `origin`, as four lists."""
+        """Of `origin`, from the picks' scatter, as four lists."""
         return self.variance
+
+    @property
+    def model_covariance(self):
+        """And from the errors of the model that its rays share."""
+        return self.model_variance
 
     @property
     def residuals(self):

@@ -1,5 +1,11 @@
+from libc.math cimport log
+
 from .travel_times cimport UNKNOWNS, Point, TravelTimes
 
+
+cdef extern from *:
+    # Depth below the ceiling is taken as log-normal: this wide, so that 150 km costs less than one bad pick.
+    const double DEPTH_LOG_SPREAD "1.2"
 
 cdef enum Rays:
     FROM_TABLE, TRACED
@@ -36,6 +42,16 @@ cdef void descend(
 cdef bint cholesky(double a[UNKNOWNS][UNKNOWNS]) noexcept nogil
 # Solve with such a factor, in place.
 cdef void solve(double factor[UNKNOWNS][UNKNOWNS], double *b) noexcept nogil
+
+
+cdef inline double depth_offset(TravelTimes times) noexcept nogil:
+    """Added to a depth below the ceiling before its logarithm is taken, to keep the surface possible."""
+    return 0.2 * (times.usual_depth_km - times.ceiling_km)
+
+
+cdef inline double depth_miss(TravelTimes times, double z) noexcept nogil:
+    """How far a depth is from the usual one, in standard deviations of the prior."""
+    return log((z - times.ceiling_km + depth_offset(times)) / (6 * depth_offset(times))) / DEPTH_LOG_SPREAD
 
 
 cdef inline double forward(double factor[UNKNOWNS][UNKNOWNS], double *b) noexcept nogil:

@@ -7,8 +7,6 @@ from libc.string cimport memcpy, memset
 from .core cimport SC_EARTH_KM
 from .travel_times cimport CRUSTAL_P, Path
 
-# Depth below the ceiling is taken as log-normal: this wide, so that 150 km costs less than one bad pick.
-cdef double DEPTH_LOG_SPREAD = 1.2
 # Misfit added for taking a pick as the crustal wave behind an unseen Pn or Sn. Sn is often unseen.
 cdef double[2] CRUSTAL_COST = [1.5, 0.3]
 
@@ -62,7 +60,7 @@ cdef void evaluate(
     cdef Path path
     cdef Observation *pick
     cdef double row[UNKNOWNS]
-    cdef double other, u2, weight, product = 1, offset, below
+    cdef double other, u2, weight, product = 1, below
     cdef int i, j, k
     memset(fit.normal, 0, sizeof(fit.normal))
     memset(fit.descent, 0, sizeof(fit.descent))
@@ -97,9 +95,7 @@ cdef void evaluate(
                 fit.normal[j][k] += weight * row[j] * row[k]
     fit.cost += 2.5 * log(product)
 
-    offset = 0.2 * (times.usual_depth_km - times.ceiling_km)  # keeps the surface itself possible
-    below = point.z - times.ceiling_km + offset
-    other = log(below / (6 * offset)) / DEPTH_LOG_SPREAD
+    below, other = point.z - times.ceiling_km + depth_offset(times), depth_miss(times, point.z)
     fit.cost += 0.5 * other * other
     fit.descent[2] -= other / (DEPTH_LOG_SPREAD * below)
     fit.normal[2][2] += 1 / (DEPTH_LOG_SPREAD * below) ** 2

@@ -35,7 +35,7 @@ cdef class TravelTimes:
     cdef list tables
     cdef double node_scale, aperture_km, parting_s
     cdef readonly double ceiling_km, usual_depth_km, deepest_km, reach_km
-    cdef readonly double least_error_s, path_error, speed_error
+    cdef readonly double least_error_s, path_error, speed_error, model_error
 
     # The path to a site, with all its waves read from the table.
     cdef void look_up(self, int site, const Point *point, Path *path) noexcept nogil

@@ -29,7 +29,7 @@ cdef class TravelTimes:
     def __init__(
         self, Layers p_layers, Layers s_layers, const double[:, ::1] sites, *,
         double aperture_km, double ceiling_km, double usual_depth_km, double deepest_km, double reach_km,
-        double least_error_s, double path_error, double speed_error,
+        double least_error_s, double path_error, double speed_error, double model_error,
     ):
         cdef int i
         cdef float[::1] table
@@ -37,6 +37,7 @@ cdef class TravelTimes:
         self.ceiling_km, self.usual_depth_km = ceiling_km, usual_depth_km
         self.aperture_km, self.deepest_km, self.reach_km = aperture_km, deepest_km, reach_km
         self.least_error_s, self.path_error, self.speed_error = least_error_s, path_error, speed_error
+        self.model_error = model_error
         unit_km = min(1.0, max(aperture_km, reach_km / 25, deepest_km / 25) / 30)
         self.node_scale = 1 / (unit_km * NODE_STEP * NODE_STEP)
         self.parting_s = PARTING_S + aperture_km / PARTING_KM_S

@@ -1,12 +1,13 @@
 """Keeping distant earthquakes, and the minutes of coda that follow them, out of the local catalogue."""
 
 import math
+from bisect import bisect_right
 from dataclasses import replace
 from statistics import median
 
 from seiscore._kernels.associate.picks import CandidatePick, StationState
 from seiscore._kernels.associate.search import TrialOrigin
-from seiscore.associate.trials import LEAST_AS_P, locate_trial
+from seiscore.associate.trials import LEAST_AS_P, locate_trial, time_of
 from seiscore.distant.plane_waves import DistantSettings, PlaneWaves, is_distant
 from seiscore.event import Event
 from seiscore.locate.locator import Locator
@@ -44,12 +45,14 @@ class FarField:
             return None
         s_per_km = self._settings.max_slowness_s_per_deg / KM_PER_DEGREE
         apart_km = self._region.apart_km
+        crossing_ns = to_ns(2 + 1.01 * s_per_km * self._region.aperture_km)
+        first, end = (bisect_right(picks, seed.time_ns + ns, key=time_of) for ns in (-SECOND_NS, crossing_ns))
         burst = [
             one
-            for one in picks
+            for one in picks[first:end]
             if one.is_free
-            and -1 < (one.time_ns - seed.time_ns) / SECOND_NS < 1 + s_per_km * apart_km(seed.site, one.site)
             and _could_be_distant(one)
+            and (one.time_ns - seed.time_ns) / SECOND_NS < 1 + s_per_km * apart_km(seed.site, one.site)
         ]
         sites = {one.site for one in burst}
         if len(sites) < self._settings.min_stations:

@@ -260,7 +260,7 @@ class Detector:
         if start_ns < end_ns:
             for first in self._channels.by_station.get(station, ()):
                 found += self._picker.seek(first.sensor, phase == "P", start_ns, end_ns, period_s or 0.0)
-        return [onset for onset in found if self.counts(onset)]
+        return list(filter(self.counts, found))
 
     def _admit(self, block: Block) -> Channel | None:
         """A new channel may regroup its station's sensors, which take their waiting triggers along."""

@@ -16,7 +16,8 @@ _SAME_ONSET_S = 0.3
 _SAME_CLASSIC_ONSET_S = 0.6  # its components trigger one by one
 _GLITCH_STATIONS = 3
 _GLITCH_SAMPLES = 2.5
-_SETTLED_S = 0.04  # an onset is final this long before its release, so that other stations can count on it
+# An onset is final one such part of the latency before its release, so that other stations can count on it.
+_SETTLED_PARTS = 64
 _REMEMBERED = 32  # onsets a station, against which data that comes late is checked
 
 _time_of = attrgetter("time_ns")
@@ -46,28 +47,28 @@ class OnsetMerger:
 
     def add(self, onset: ScoredOnset, channel: Channel) -> None:
         """Add an onset. A station's onsets must come in the order in which they fell due."""
-        time_ns, design, recent = onset.time_ns, channel.design, self._recent[channel.station]
-        final_ns = time_ns + design.latency_ns - to_ns(_SETTLED_S * design.time_scale)
+        time_ns, latency_ns, recent = onset.time_ns, channel.design.latency_ns, self._recent[channel.station]
+        final_ns = time_ns + latency_ns - latency_ns // _SETTLED_PARTS
         for best in reversed(recent):
+            if best.final_ns < time_ns - latency_ns // 4:
+                break
             apart_ns = abs(best.time_ns - time_ns)
-            if apart_ns < best.final_ns - best.time_ns and apart_ns < self._same_ns(onset, best.onset):
+            if 2 * apart_ns < best.final_ns - best.time_ns and apart_ns < self._same_ns(onset, best.onset):
                 is_open = not best.is_released and onset.due_ns <= min(best.final_ns, final_ns)
                 if is_open and self._rank(onset) > self._rank(best.onset):
                     best.time_ns, best.onset, best.channel, best.final_ns = time_ns, onset, channel, final_ns
                 return
-            if best.final_ns < time_ns - design.latency_ns // 4:
-                break
         best = _Best(time_ns, onset, channel, final_ns)
         recent.append(best)
         self._held.append(best)
 
     def release(self, before_ns: int) -> list[ScoredOnset]:
         """The onsets before a time, in order."""
-        self._held.sort(key=attrgetter("time_ns", "channel.code"))
+        self._held.sort(key=attrgetter("time_ns", "onset.channel"))
         count = bisect_left(self._held, before_ns, key=_time_of)
         if not count:
             return []
-        brief = sorted([*self._brief, *(best for best in self._held if best.onset.is_brief)], key=_time_of)
+        brief = sorted(self._brief + [best for best in self._held if best.onset.is_brief], key=_time_of)
         due, self._held = self._held[:count], self._held[count:]
         for best in due:
             best.is_released = True

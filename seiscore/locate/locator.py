@@ -9,6 +9,7 @@ from seiscore._kernels.locate.hypocentre import Hypocentre
 from seiscore.errors import SeiscoreError
 from seiscore.event import Arrival, Event, Phase, Pick
 from seiscore.event import event_id as id_from_time
+from seiscore.locate.errors import errors_of, flags_of, grade_of
 from seiscore.locate.region import Region
 from seiscore.locate.settings import LocateSettings
 from seiscore.network.inventory import Inventory
@@ -63,7 +64,7 @@ class Locator:
             )
             for pick, site in known
         ]
-        solution = Hypocentre(region.times, rows, start, region.settings.fixed_depth_km)
+        solution = Hypocentre(region.times, rows, region.corners_km, start, region.settings.fixed_depth_km)
         return self._event(solution, [pick for pick, _ in known], event_id or id_from_time(zero_ns))
 
     def relocate(self, event: Event, picks: Iterable[Pick]) -> Event:
@@ -103,9 +104,8 @@ class Locator:
         gap_deg = max(b - a for a, b in pairwise([*around, around[0] + 360]))
         nearest_km = min(row[1] for row in used)
 
-        covariance, freedom = solution.covariance, solution.freedom
-        major_km, minor_km, azimuth_deg = _ellipse(covariance, freedom)
-        depth_error_km = None if solution.depth_fixed else _interval(covariance[2][2], freedom)
+        errors = errors_of(solution)
+        flags = tuple(flags_of(solution, errors, len(used), gap_deg, self.region))
         return Event(
             id=name,
             time_ns=picks[0].time_ns + 1000 * round(origin_s * 1e6),
@@ -115,44 +115,13 @@ class Locator:
             kind="regional" if nearest_km > self.region.settings.regional_km else "local",
             rms_s=round(rms_s, 4),
             gap_deg=round(gap_deg, 1),
-            horizontal_error_km=round(major_km, 3),
-            ellipse_minor_km=round(minor_km, 3),
-            ellipse_azimuth_deg=round((azimuth_deg + turn_deg) % 180, 1),
-            depth_error_km=depth_error_km,
-            time_error_s=_interval(covariance[3][3], freedom),
+            horizontal_error_km=round(errors.major_km, 3),
+            ellipse_minor_km=round(errors.minor_km, 3),
+            ellipse_azimuth_deg=round((errors.azimuth_deg + turn_deg) % 180, 1),
+            depth_error_km=errors.depth_km and round(errors.depth_km, 3),
+            time_error_s=round(errors.time_s, 3),
             depth_fixed=solution.depth_fixed,
-            grade=_grade(len(used), len(around), gap_deg, major_km, depth_error_km, [row[1] for row in used]),
+            grade=grade_of(errors, flags, len(around), gap_deg, [row[1] for row in used]),
+            flags=flags,
             arrivals=tuple(sorted(arrivals, key=lambda arrival: arrival.pick.time_ns)),
         )
-
-
-def _ellipse(covariance: list[list[float]], freedom: float) -> tuple[float, float, float]:
-    """The 90% ellipse: its half axes and the longer one's direction."""
-    east, north, both = covariance[0][0], covariance[1][1], covariance[0][1]
-    mean, spread = (east + north) / 2, math.hypot((east - north) / 2, both)
-    squared = freedom * (0.1 ** (-2 / freedom) - 1)  # twice the 90% point of F(2, freedom)
-    major, minor = (math.sqrt(squared * max(mean + sign * spread, 0.0)) for sign in (1, -1))
-    return major, minor, math.degrees(math.atan2(2 * both, north - east)) / 2
-
-
-def _interval(variance: float, freedom: float) -> float:
-    """Half the 90% interval. Student's point comes from its series in 1 / freedom, good to 1%."""
-    return round((1.645 + 1.524 / freedom + 1.42 / freedom**2 + 0.98 / freedom**3) * math.sqrt(variance), 3)
-
-
-def _grade(
-    picks: int,
-    stations: int,
-    gap_deg: float,
-    error_km: float,
-    depth_error_km: float | None,
-    distances_km: list[float],
-) -> str:
-    """Errors are judged against the stations' usual distance, so that a grade suits any size of network."""
-    share = error_km / max(sorted(distances_km)[len(distances_km) // 2], 1e-3)
-    deep_share = math.inf if depth_error_km is None else share * depth_error_km / max(error_km, 1e-6)
-    if picks >= 8 and stations >= 5 and gap_deg <= 135 and share <= 0.1 and deep_share <= 0.2:
-        return "A"
-    if picks >= 6 and stations >= 4 and gap_deg <= 200 and share <= 0.2:
-        return "B"
-    return "C" if picks >= 5 and stations >= 3 and share <= 0.5 else "D"

@@ -57,6 +57,10 @@ class Region:
         self.aperture_km = max(_aperture_km(east_north), max(depths) - min(depths))
         lags = [self.delays.get(name, (0.0, 0.0)) for name, _ in self.sites]
         self.times = self._travel_times(model, np.column_stack([east_north, depths, lags]))
+        self.corners_km = np.array(
+            [self.times.ceiling_km, *(top for top in model.tops_km[1:] if top > self.times.ceiling_km)]
+        )
+        """The depths at which travel times have a corner: the top of the volume, and of each layer."""
         self.s_speed_km_s = model.vs[sum(top <= self.times.usual_depth_km for top in model.tops_km[1:])]
 
     def site_of(self, code: str, time_ns: int) -> int | None:
@@ -122,7 +126,7 @@ class Region:
             ceiling_km = max(0.0, ceiling_km - aperture_km)
         small_km = max(aperture_km, 0.05)
         reach_km = settings.reach_km or min(max(1.5 * aperture_km, min(250.0, 15 * small_km)), 1000.0)
-        deepest_km = _given(settings.max_depth_km, min(ground_km + reach_km, 700.0))
+        deepest_km = _given(settings.max_depth_km, 700.0 if reach_km >= 250 else ground_km + reach_km)
         if deepest_km <= ceiling_km:
             raise SeiscoreError(f"max_depth_km is {deepest_km:g}, which is above every station; raise it")
         usual_km = ground_km + min(max(aperture_km / 5, min(2.0, small_km / 3)), 10.0)
@@ -139,6 +143,7 @@ class Region:
             least_error_s=min(0.05, small_km / 400),
             path_error=_given(settings.path_error, 0.03 if guessed else 0.02),
             speed_error=_given(settings.speed_error, 0.05 if guessed else 0.0),
+            model_error=_given(settings.model_error, (0.04 if guessed else 0.02) / (2 if self.delays else 1)),
         )
 
 

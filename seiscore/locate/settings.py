@@ -18,7 +18,7 @@ class LocateSettings:
     """How far from the first station to look. By default 1.5 apertures, from 250 km (less in a mine)
     to 1,000 km."""
     max_depth_km: float | None = None
-    """The greatest depth looked at. By default the reach, up to 700 km."""
+    """The greatest depth looked at. By default 700 km; the reach, if that is under 250 km."""
     usual_depth_km: float | None = None
     """The likeliest depth, used where the picks give none. By default a fifth of the aperture below the
     stations, from 2 to 10 km (less in a mine)."""
@@ -32,6 +32,9 @@ class LocateSettings:
     speed_error: float | None = None
     """The error of the model's speeds as a whole, which is solved for with each event. By default 0, or
     0.05 with the built-in crust."""
+    model_error: float | None = None
+    """The error that whole groups of paths share, as a share of the travel time. It leaves no residual, so
+    it only widens the errors. By default 0.02, or 0.04 with the built-in crust; half that with delays."""
     regional_km: float = 150.0
     """An earthquake farther than this from its nearest station is called regional."""
 
@@ -44,6 +47,7 @@ class LocateSettings:
             ("pick_error_s", 1e-6, 10),
             ("path_error", 0, 0.5),
             ("speed_error", 0, 0.2),
+            ("model_error", 0, 0.5),
             ("regional_km", 0, 20000),
         ):
             require_range(self, name, least, most)

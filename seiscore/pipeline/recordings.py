@@ -15,6 +15,7 @@ _FARTHEST_RANGES = 2.5  # detection ranges: beyond them, fewer than one station 
 _MOST_STATIONS = 40
 _FALSE_RATE = (0.01, 0.3)  # finds a second in quiet noise: of the best quality, and what each doubt adds
 _S_AFTER_P = 0.4  # of the predicted S-P time: anything sooner is still the P
+_PARTIAL, _WHOLE = int(StationState.VERTICAL_ONLY), int(StationState.WITH_HORIZONTALS)
 _WIDTH = 2.5  # standard errors of the predicted time
 
 
@@ -53,10 +54,11 @@ class DetectorRecordings:
     def states(self, time_ns: int) -> bytes:
         """Each site's `StationState`."""
         states, running = bytearray(len(self._region.sites)), self._detector.running
-        partial, whole = StationState.VERTICAL_ONLY, StationState.WITH_HORIZONTALS
         for site, code in self._codes.items():
             if running(code, time_ns):
-                states[site] = whole if self._horizontals_from_ns.get(site, LATEST_NS) <= time_ns else partial
+                states[site] = (
+                    _WHOLE if self._horizontals_from_ns.get(site, LATEST_NS) <= time_ns else _PARTIAL
+                )
         return bytes(states)
 
     def second_pass(self, trial: TrialOrigin, until_ns: int) -> list[CandidatePick]:

@@ -38,6 +38,7 @@ _NOTES = {
     "p": "preliminary",
     "r": "regional",
     "f": "depth fixed",
+    "d": "doubtful: the event's own report says why",
     "i": "imported, not located here",
 }
 
@@ -211,6 +212,7 @@ def _notes(event: Event) -> str:
         event.stage == "preliminary",
         event.kind == "regional",
         event.depth_fixed,
+        bool(event.flags),
         bool(event.imported_from),
     )
     return "".join(letter for letter, holds in zip(_NOTES, states + more, strict=True) if holds)

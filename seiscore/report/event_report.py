@@ -16,7 +16,7 @@ from seiscore.report.plots.record_section import (
 )
 from seiscore.report.surroundings import Surroundings
 from seiscore.report.waveforms import event_waveforms
-from seiscore.report.wording import clock, counted, number, place, size
+from seiscore.report.wording import clock, counted, doubts, number, place, size
 from seiscore.store.folder import DataFolder
 from seiscore.times import SECOND_NS
 
@@ -78,6 +78,8 @@ def _solution(event: Event, calendar: Calendar) -> Iterator[tuple[str, str]]:
     fit += [] if event.rms_s is None else [f"RMS {event.rms_s:.2f} s"]
     fit += [] if event.gap_deg is None else [f"gap {event.gap_deg:.0f} deg"]
     yield "Fit", ", ".join(fit + ([f"grade {event.grade}"] if event.grade else []))
+    if event.flags:
+        yield "Doubts", doubts(event)
     yield "State", f"{event.stage}, {event.review}" + (f" by {event.author}" if event.author else "")
     if event.imported_from:
         yield (

@@ -31,3 +31,8 @@ def place(event: Event) -> str:
         return "not located" if azimuth is None else f"from azimuth {azimuth:.0f} deg"
     north, east = "NS"[event.latitude < 0], "EW"[event.longitude < 0]
     return f"{abs(event.latitude):.4f} {north}, {abs(event.longitude):.4f} {east}"
+
+
+def doubts(event: Event) -> str:
+    """Its flags, as words."""
+    return ", ".join(flag.replace("_", " ") for flag in event.flags)

@@ -89,7 +89,7 @@ def test_one_wrong_clock_is_survived_and_shows_in_its_residuals(station, seconds
 @pytest.mark.parametrize(("stations", "error_s", "spread_km"), [(10, 0.08, 15), (5, 0.1, 20), (16, 0.04, 30)])
 def test_the_90_percent_errors_hold_the_truth_nine_times_in_ten(stations, error_s, spread_km):
     random, inventory = np.random.default_rng(7), network(stations)
-    locator, inside, in_depth = Locator(inventory, UNIFORM), [], []
+    locator, inside, in_depth = Locator(inventory, UNIFORM, settings=LocateSettings(model_error=0)), [], []
     for _ in range(400):
         source = shock(*random.uniform(-spread_km, spread_km, 2), random.uniform(2, 18))
         event = locator.locate(picks_of(source, inventory.stations, error_s=error_s, random=random))
@@ -110,6 +110,7 @@ def test_a_guess_is_called_one():
     assert event.depth_fixed
     assert event.depth_error_km is None
     assert event.grade == "D"
+    assert {"depth_unresolved", "no_spare_picks"} <= set(event.flags)
     assert event.horizontal_error_km > apart_km(event, source)
 
 
@@ -212,7 +213,7 @@ def test_the_edge_of_the_search_holds_no_epicentre_and_a_depth_on_it_is_flagged(
     locator = Locator(inventory, UNIFORM, settings=LocateSettings(reach_km=50, max_depth_km=20))
     assert apart_km(locator.locate(picks_of(outside, inventory.stations)), outside) < 1
     event = locator.locate(picks_of(shock(2, 3, 30), inventory.stations))
-    assert (event.depth_km, event.depth_fixed) == (20, True)
+    assert (event.depth_km, event.depth_fixed, "depth_at_limit" in event.flags) == (20, True, True)
 
 
 def test_a_delay_for_an_unknown_station_is_warned_of(caplog):

@@ -115,4 +115,6 @@ def test_the_command_learns_from_made_scenes_to_pick_a_set_that_it_never_saw(dat
     first, *calibration = done.stdout.splitlines()
     assert first.startswith("made ")
     rows = [dict(cell.split("=") for cell in line.split()[4:]) for line in calibration]
-    assert sum(int(row["picks"]) * float(row["labelled"]) * float(row["phase_right"]) for row in rows) > 9.5  # of 12
+    assert (
+        sum(int(row["picks"]) * float(row["labelled"]) * float(row["phase_right"]) for row in rows) > 9.5
+    )  # of 12

@@ -125,8 +125,9 @@ def event_row(event: Event, picks: int | None = None) -> tuple[object, ...]:
     ]
     if event.back_azimuth_deg is not None:
         notes.append(f"from {event.back_azimuth_deg:.0f} deg")
-    elif event.depth_fixed:
+    elif event.depth_fixed and not any(flag.startswith("depth_") for flag in event.flags):
         notes.append("depth fixed")
+    notes += (flag.replace("_", " ") for flag in event.flags)
     return (
         format_time(event.time_ns, 2),
         event.latitude,

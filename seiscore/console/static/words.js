@@ -91,3 +91,5 @@ export function standing(event) {
 
 export const compass = (azimuth) =>
   ["N", "NE", "E", "SE", "S", "SW", "W", "NW"][Math.round(azimuth / 45 + 8) % 8];
+
+export const doubts = (event) => event.flags?.map((flag) => flag.replaceAll("_", " ")).join(", ") || null;

@@ -17,6 +17,7 @@ MAX_EVENT_CHARACTERS = 16 << 20
 
 _PIECE_CHARACTERS = 1 << 18
 _BETWEEN = re.compile(r"[\s,]*")
+_FLAG = re.compile("[a-z0-9_]{2,64}")  # also those of a later release
 _NOT_AN_EVENT = (TypeError, ValueError, KeyError, AttributeError, IndexError, OverflowError, RecursionError)
 
 
@@ -60,6 +61,8 @@ def event_of_record(record: Record) -> Event:
             fits = type(value) in types or (type(value) is str and value in words)
             if not fits or (float in types and value is not None and not math.fabs(min(value, 1e31)) < 1e30):
                 raise SeiscoreError(f"{name.removesuffix('_ns')} cannot be {str(value)[:40]!r}; correct it")
+    if strange := [flag for flag in event.flags if not (isinstance(flag, str) and _FLAG.fullmatch(flag))]:
+        raise SeiscoreError(f"a flag cannot be {str(strange[0])[:40]!r}; correct it")
     for channel in {one.channel for one in picks} | {one.channel for one in event.station_magnitudes}:
         if channel.count(".") != 3 or not channel.isprintable():
             raise SeiscoreError(f"{channel[:40]!r} is not a channel; write it like XX.STA..HHZ")
@@ -70,7 +73,7 @@ def _allowed(cls: type) -> dict[str, tuple[set[type], set[str]]]:
     """For each plain field of a class, the types and the words that it takes."""
     allowed = {}
     for name, hint in get_type_hints(cls).items():
-        if name not in ("arrivals", "station_magnitudes", "pick", "readings"):
+        if name not in ("arrivals", "station_magnitudes", "flags", "pick", "readings"):
             choices = [hint] if get_origin(hint) in (None, Literal) else get_args(hint)
             types = {one for one in choices if isinstance(one, type)}
             words = {word for one in choices for word in get_args(one)}

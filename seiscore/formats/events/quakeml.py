@@ -10,6 +10,7 @@ from seiscore.network.geodesy import KM_PER_DEGREE
 from seiscore.times import format_time
 
 METHOD_ID = "smi:local/seiscore/method/"
+FLAGS = "Flags: "
 CHANNEL_ID = "smi:local/seiscore/channel/"
 NO_EPICENTRE = "No epicentre; reached the network at "
 
@@ -141,6 +142,8 @@ def _origin(event: Event, name: str, arrivals: bool) -> str:
         parts.append(_quantity("depth", event.depth_km, _interval(event.depth_error_km, 1000), 1000))
         parts.append(_text("depthType", "operator assigned" if event.depth_fixed else "from location"))
     parts.append(f"<methodID>{METHOD_ID}{id_part(event.method)}</methodID>")
+    if event.flags:
+        parts.append(f"<comment>{_text('text', FLAGS + ' '.join(event.flags))}</comment>")
     if event.imported_from:
         parts.append(f"<comment>{_text('text', f'Imported from {event.imported_from}')}</comment>")
         parts.append(f"<creationInfo>{_text('author', event.author or 'imported', 128)}</creationInfo>")

@@ -11,14 +11,15 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from typing import get_args
 from xml.etree.ElementTree import Element
 
 from seiscore.errors import SeiscoreError
-from seiscore.event import Arrival, Event, Pick, Polarity, StationMagnitude
+from seiscore.event import Arrival, Event, EventFlag, Pick, Polarity, StationMagnitude
 from seiscore.formats.events import conventions
 from seiscore.formats.events.conventions import axis_at_90, interval_at_90
 from seiscore.formats.events.event_file import EventFile, Read, UnknownFormatError
-from seiscore.formats.events.quakeml import CHANNEL_ID, METHOD_ID, NO_EPICENTRE, id_text
+from seiscore.formats.events.quakeml import CHANNEL_ID, FLAGS, METHOD_ID, NO_EPICENTRE, id_text
 from seiscore.network.geodesy import KM_PER_DEGREE
 from seiscore.tables.text import open_bytes
 from seiscore.times import SECOND_NS, parse_time
@@ -264,6 +265,8 @@ def _as_exported(event: Event, element: Element, method: str, mode: str, status:
     """With the rest of what `write_quakeml` puts into an event."""
     pick = _child(element, "pick")
     back_azimuth_deg = _number(pick, "backazimuth", "value")
+    notes = (note.text or "" for note in element.findall("origin/comment/text"))
+    flagged = {word for note in notes if note.startswith(FLAGS) for word in note.split()}
     is_withdrawn = event.review == "rejected" and mode == "automatic"
     return replace(
         event,
@@ -277,6 +280,7 @@ def _as_exported(event: Event, element: Element, method: str, mode: str, status:
         author=_text(element, "creationInfo", "author") or None,
         comment=_child(element, "comment").findtext("text"),
         station_magnitudes=tuple(_station_magnitudes(element)),
+        flags=tuple(flag for flag in get_args(EventFlag) if flag in flagged),
     )
 
 

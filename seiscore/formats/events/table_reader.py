@@ -57,7 +57,7 @@ _USUAL = (
 )
 _WORDS = {
     *("event_id", "magnitude_type", "kind", "depth_fixed", "grade", "method", "stage", "review", "cause"),
-    *("author", "comment", "imported_from", "imported_id"),
+    *("author", "comment", "imported_from", "imported_id", "flags"),
 }
 _OURS = tuple(
     Field(name, "text" if name in _WORDS else "number", required=False) for name in ("event_id", *SUMMARY[2:])
@@ -164,6 +164,7 @@ def _rows(file: EventFile, fields: Sequence[Field]) -> Iterator[tuple[int, Recor
 def _our_event(row: Record) -> Event:
     record = {name: value for name, value in row.items() if value is not None}
     record["depth_fixed"] = record.get("depth_fixed", "").lower() in ("true", "1", "yes")
+    record["flags"] = record.get("flags", "").split()
     record["revision"], record["time_ns"] = round(record.get("revision", 1)), record.pop("time", None)
     return event_of_record(record | {"id": record.get("event_id", "")})
 

@@ -42,6 +42,7 @@ SUMMARY = (
     "comment",
     "imported_from",
     "imported_id",
+    "flags",
 )
 _PICK_HEADER = (
     "event_id,network,station,location,channel,phase,time,weight,polarity,quality,uncertainty_s,manual,"
@@ -152,6 +153,8 @@ def _cell(value: object) -> str:
         return ""
     if isinstance(value, str):
         return csv_cell(value)
+    if isinstance(value, tuple):
+        return csv_cell(" ".join(value))
     if isinstance(value, bool):
         return "true" if value else "false"
     return f"{value:.10g}"

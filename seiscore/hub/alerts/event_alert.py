@@ -2,7 +2,7 @@
 
 from seiscore.event import Event
 from seiscore.hub.alerts.alert import Alert
-from seiscore.report.wording import counted, number, place, size
+from seiscore.report.wording import counted, doubts, number, place, size
 from seiscore.times import format_time
 
 
@@ -20,6 +20,8 @@ def event_alert(event: Event) -> Alert:
         lines.append(f"Depth      {event.depth_km:.1f} km{' (fixed)' if event.depth_fixed else ''}")
     if event.horizontal_error_km is not None:
         lines.append(f"Error      {event.horizontal_error_km:.1f} km, grade {event.grade or '-'}")
+    if event.flags:
+        lines.append(f"Doubts     {doubts(event)}")
     stations = {arrival.pick.station for arrival in event.arrivals}
     lines += [
         f"Fit        {counted(len(event.arrivals), 'pick')} at {counted(len(stations), 'station')},"

@@ -42,7 +42,7 @@ def encode(event: Event) -> tuple[str, bytes]:
     record = to_record(event)
     del record["id"], record["revision"]
     details = {name: record.pop(name) for name in ("picks", "station_magnitudes")}
-    summary = {name: value for name, value in record.items() if value is not None}
+    summary = {name: value for name, value in record.items() if value not in (None, [])}
     return _dump(summary), zlib.compress(_dump(details).encode())
 
 
@@ -51,6 +51,7 @@ def decode(event_id: str, revision: int, summary: str, details: bytes | None = N
     record = json.loads(summary) | {"id": event_id, "revision": revision}
     if details is not None:
         return Event.from_json(record | json.loads(zlib.decompress(details)))
+    record["flags"] = tuple(record.get("flags", ()))
     return Event(**{name: record[name] for name in Event.__slots__ if name in record})
 
 

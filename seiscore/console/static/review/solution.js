@@ -4,7 +4,7 @@ import { get, hub, loadInto } from "../hub.js";
 import { chart } from "../plots/chart.js";
 import { around, bearing } from "../plots/geography.js";
 import { MapView } from "../plots/map.js";
-import { brief, clock, compass, fixed, listOf, parseTime, place, withUnit } from "../words.js";
+import { brief, clock, compass, doubts, fixed, listOf, parseTime, place, withUnit } from "../words.js";
 
 const used = (event) => event.picks.filter((pick) => pick.used_weight > 0).length;
 
@@ -53,6 +53,7 @@ const LINES = [
   ["RMS", (event) => withUnit(event.rms_s, 3, " s")],
   ["Picks used", (event) => `${used(event)} of ${event.picks.length}`],
   ["Gap, grade", (event) => listOf(", ", withUnit(event.gap_deg, 0, "°"), event.grade) || null],
+  ["Doubts", doubts],
   ["Imported from", (event) => event.imported_from],
 ];
 
