@@ -144,10 +144,7 @@ class Pipeline:
         for item in found:
             due_ns = item.event.arrivals[0].pick.time_ns + to_ns(self._hold_s)
             windows = self._recordings.windows(item.trial) if item.trial else {}
-            event = self._preliminary.close(item.event)
-            while any(other.event.id == event.id for other in (*self._waiting, *new)):
-                event = replace(event, id=event.id + "b")  # two first picks in one hundredth of a second
-            new.append(Waiting(event, windows, due_ns))
+            new.append(Waiting(self._preliminary.close(item.event), windows, due_ns))
         if new:
             self._waiting = deque(sorted([*self._waiting, *new], key=lambda waiting: waiting.due_ns))
 

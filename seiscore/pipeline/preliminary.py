@@ -3,6 +3,7 @@
 They only look at the associator's picks and change none, so the final events are those of a replay.
 """
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 from seiscore._kernels.associate.picks import CandidatePick
@@ -11,6 +12,7 @@ from seiscore.associate.associator import Associator
 from seiscore.associate.trials import Recordings, can_seed, locate_trial, picks_of, time_of
 from seiscore.event import Event, Pick
 
+_REMEMBERED_IDS = 200
 _MARGIN = 2.0  # more evidence than a final event needs: rivals for its picks have not been formed yet
 
 
@@ -27,6 +29,7 @@ class PreliminaryLocator:
     def __init__(self, associator: Associator) -> None:
         self._associator = associator
         self._open: list[_Open] = []
+        self._ids: deque[str] = deque(maxlen=_REMEMBERED_IDS)
 
     def update(
         self, new: list[CandidatePick], now_ns: int, recordings: Recordings
@@ -54,7 +57,7 @@ class PreliminaryLocator:
             states = recordings.states(seed.time_ns)
             trial = associator.origins.search(picks, seed, states, now_ns, associator.settings.min_evidence)
             if trial and associator.is_enough(trial, _MARGIN) and not self._is_distant(trial, states):
-                event = replace(locate_trial(associator.locator, trial), stage="preliminary")
+                event = replace(self._named(locate_trial(associator.locator, trial)), stage="preliminary")
                 self._open.append(_Open(event, trial))
                 news.append((event, trial))
                 free = self._unexplained(free, trial)
@@ -70,7 +73,7 @@ class PreliminaryLocator:
 
         item = max(self._open, key=shared, default=None)
         if item is None or shared(item) < 0.5:
-            return event
+            return self._named(event)
         self._open.remove(item)
         return replace(self._revised(event, item.event), stage="final")
 
@@ -84,6 +87,14 @@ class PreliminaryLocator:
     def inherit(self, other: "PreliminaryLocator") -> None:
         """Take over the open events from before a change of settings."""
         self._open = [_Open(item.event, None) for item in other._open]
+        self._ids = other._ids
+
+    def _named(self, event: Event) -> Event:
+        """Under an id of its own. Two may start with one pick, or with two in a hundredth of a second."""
+        while event.id in self._ids:
+            event = replace(event, id=event.id + "b")
+        self._ids.append(event.id)
+        return event
 
     def _revised(self, event: Event, before: Event) -> Event:
         return replace(event, id=before.id, revision=before.revision + 1, stage="preliminary")

@@ -13,7 +13,7 @@ from seiscore.errors import SeiscoreError
 from seiscore.event import Event
 from seiscore.network.geodesy import distance_azimuth
 from seiscore.store.catalog.event_window import LEAD_NS, LONGEST_NS, first_motion_ns, window_of
-from seiscore.store.catalog.matching import SEARCH_NS, best_match
+from seiscore.store.catalog.matching import SEARCH_NS, best_match, likeness
 from seiscore.store.catalog.query import EventQuery
 from seiscore.store.catalog.revision import Revision, decode, encode
 from seiscore.store.database import Database
@@ -190,7 +190,10 @@ def _add(connection: sqlite3.Connection, event: Event) -> Event | None:
         return None
     if known is not None and not _is_news(connection, event, known):
         return None
-    stored = replace(event, id=known.id if known else event.id, revision=known.revision + 1 if known else 1)
+    name = known.id if known else event.id
+    while known is None and connection.execute("SELECT 1 FROM events WHERE id = ?", (name,)).fetchone():
+        name += "b"
+    stored = replace(event, id=name, revision=known.revision + 1 if known else 1)
     insert_revision(connection, stored, event.id, time.time_ns())
     return stored
 
@@ -203,7 +206,10 @@ def _find(connection: sqlite3.Connection, event: Event) -> Event | None:
         row = connection.execute(_NEWEST % mine, (event.id,)).fetchone()
         return decode(*row) if row else None
     if row := connection.execute(_NEWEST % "id = ?", (event.id,)).fetchone():
-        return decode(*row)
+        # A preliminary solution may mix two earthquakes, and then the other may have taken over its id.
+        known, taken = decode(*row), "SELECT 1 FROM events WHERE id = ?1 AND given_id != ?1"
+        if likeness(event, known) or not connection.execute(taken, (event.id,)).fetchone():
+            return known
     time_ns = first_motion_ns(event)
     # Without picks only the origins can be compared, which spares reading the rest of a swarm.
     near = "first_motion_ns BETWEEN ? AND ?" if event.arrivals else "time_ns BETWEEN ? AND ?"

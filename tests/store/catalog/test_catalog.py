@@ -228,3 +228,21 @@ def test_a_reader_that_may_not_write_sees_what_a_later_writer_adds(tmp_path, mon
     with reader, DataFolder(tmp_path, write=True) as writer:
         writer.catalog.add(quake())
         assert ids(reader.catalog) == ["a"]
+
+
+def test_two_earthquakes_that_a_preliminary_solution_mixed_are_both_kept(catalog):
+    def solution(name, offsets_s, stage):
+        picks = [Pick(f"XX.S{k}..HHZ", "P", NOON_NS + round((k + s) * 1e9)) for k, s in enumerate(offsets_s)]
+        return quake(name, arrivals=tuple(map(Arrival, picks)), stage=stage)
+
+    small, large = solution("small", [0] * 4, "final"), solution("large", [1.5] * 7, "final")
+    catalog.add(solution("large", [0, 0, 0, 1.5, 1.5, 1.5, 1.5], "preliminary"))
+    for event in (small, large, replace(large, magnitude=3.0), replace(small, magnitude=1.0)):
+        catalog.add(event)
+    stored = [catalog.get(name) for name in ids(catalog)]
+    assert sorted((len(event.arrivals), event.magnitude) for event in stored) == [(4, 1.0), (7, 3.0)]
+
+
+def test_flags_are_stored_and_listed(catalog):
+    catalog.add(quake(flags=("poor_fit", "two_solutions")))
+    assert [event.flags for event in catalog.query(EventQuery())] == [("poor_fit", "two_solutions")]
