@@ -76,7 +76,7 @@ class Magnitudes:
             if not sized.station_magnitudes and self._is_calibrated(event):
                 return sized  # lost in another's coda, where a duration means even less than an amplitude
             durations = self._durations(event, waveforms, windows, places) or self._read_durations(event)
-            if len(durations) == 1 and len(windows) > 2:  # at the others it did not stand out of the noise
+            if len(durations) == 1 and len({arrival.pick.station for arrival in event.arrivals}) > 2:
                 durations = [replace(durations[0], used=False)]
             return with_station_magnitudes(event, [*sized.station_magnitudes, *durations])
         if sized.magnitude > _LONG_RUPTURE_ML:  # rupture takes about 2 s at magnitude 5 and 20 s at 7

@@ -42,7 +42,8 @@ def encode(event: Event) -> tuple[str, bytes]:
     record = to_record(event)
     del record["id"], record["revision"]
     details = {name: record.pop(name) for name in ("picks", "station_magnitudes")}
-    summary = {name: value for name, value in record.items() if value not in (None, [])}
+    record["flags"] = record["flags"] or None
+    summary = {name: value for name, value in record.items() if value is not None}
     return _dump(summary), zlib.compress(_dump(details).encode())
 
 
