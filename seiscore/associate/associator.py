@@ -25,6 +25,7 @@ Three things always hold:
 """
 
 import logging
+import math
 from bisect import bisect_left, insort
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -172,11 +173,9 @@ class Associator:
         )
 
     def _admits(self, pick: Pick) -> bool:
-        allowed_s = self.settings.opening_period_s
-        period_s = allowed_s and pick.readings and pick.readings.mean_period_s
-        return pick.weight > 0 and not (
-            allowed_s and period_s and not allowed_s[0] <= period_s <= allowed_s[1]
-        )
+        period_s = pick.readings.mean_period_s if pick.readings else None
+        shortest_s, longest_s = self.settings.opening_period_s or (0.0, math.inf)
+        return pick.weight > 0 and (period_s is None or shortest_s <= period_s <= longest_s)
 
     def _too_brief(self, hypothesis: _Hypothesis, recordings: Recordings) -> list[CandidatePick]:
         least_s = self.settings.min_duration_s

@@ -52,8 +52,6 @@ class Channels:
     """The first channel of each sensor, the most sensitive sensor first."""
     latency_ns: int = 0
     """That of the station whose picks take longest."""
-    has_slow: bool = False
-    """Whether any of them may be spare."""
     _members: dict[str, list[Channel]] = field(default_factory=dict)
     _designs: dict[float, Design] = field(default_factory=dict)
     _refused: set[tuple[str, float]] = field(default_factory=set)
@@ -74,7 +72,6 @@ class Channels:
         if channel and abs(rate_hz / channel.rate_hz - 1) < 1e-4:
             return channel
         design = self._designs[rate_hz] = self._designs.get(rate_hz) or design_for(rate_hz, self.settings)
-        self.has_slow |= design.time_scale > 1
         if channel:
             channel.rate_hz, channel.design = block.rate_hz, design
         else:

@@ -149,12 +149,13 @@ class Detector:
             if not has_more:
                 del self._waiting[sensor]
         onsets.sort(key=attrgetter("due_ns", "channel"))
-        for onset in onsets if self._picker.explain else ():
+        kept = []
+        for onset in onsets:
             if onset.reason:
                 log.debug("%s %s rejected: %s", onset.channel, format_time(onset.time_ns, 2), onset.reason)
-        if self._picker.explain or self._mutes or self._channels.has_slow:
-            return [onset for onset in onsets if not onset.reason and self.counts(onset)]
-        return onsets
+            elif self.counts(onset):
+                kept.append(onset)
+        return kept
 
     def look(
         self,
@@ -194,9 +195,6 @@ class Detector:
 
     def running(self, station: str, time_ns: int) -> bool:
         """Whether a station could have picked an onset at a time."""
-        sensors = self._channels.by_station.get(station)
-        if sensors and not self._mutes and sensors[0].sensor.live_trace(time_ns) is not None:
-            return True
         return self._live_channel(station, time_ns) is not None
 
     def level(self, station: str, time_ns: int) -> float | None:

@@ -57,9 +57,8 @@ class Envelopes:
         network, total = NeuralNetwork(layers, {"envelopes": (length, CHANNELS)}), np.float32(0)
         for shift in _SHIFTS:
             padded = np.pad(self.cells, ((shift, length - count - shift), (0, 0)))
-            log_odds = network.run({"envelopes": padded}, "onsets")[shift // STEP_CELLS :][
-                : count // STEP_CELLS, :3
-            ]
+            steps = network.run({"envelopes": padded}, "onsets")
+            log_odds = steps[shift // STEP_CELLS :][: count // STEP_CELLS, :3]
             total = total + 1 / (1 + np.exp(-log_odds.clip(-30)))
         return np.asarray(total / len(_SHIFTS), np.float32)
 

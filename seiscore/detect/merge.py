@@ -52,7 +52,7 @@ class OnsetMerger:
         for best in reversed(recent):
             if best.final_ns < time_ns - latency_ns // 4:
                 break
-            apart_ns = abs(best.time_ns - time_ns)
+            apart_ns = abs(best.time_ns - time_ns)  # most are far apart, which the first test sees cheaply
             if 2 * apart_ns < best.final_ns - best.time_ns and apart_ns < self._same_ns(onset, best.onset):
                 is_open = not best.is_released and onset.due_ns <= min(best.final_ns, final_ns)
                 if is_open and self._rank(onset) > self._rank(best.onset):

@@ -27,10 +27,8 @@ LONGEST_S = 150.0
 
 _STEP_ROWS = CELL_ROWS * STEP_CELLS
 _SHIFTS_ROWS = (-1, 0, 1)  # the rise that it is shown lies on a grid, so the onset's network is asked thrice
-_WAVEFORM_SHARES = {
-    "P": 1.0,
-    "S": 0.5,
-}  # an S grows out of a coda, over longer than the waveform that is seen
+# An S grows out of a coda, over longer than the waveform that is seen.
+_WAVEFORM_SHARES = {"P": 1.0, "S": 0.5}
 _SAME_ROWS = 10
 _SUREST = 0.999
 _LEAST_CHANCE = 1e-3  # of a row, by the onset's network: it may have looked at another rise
@@ -118,9 +116,8 @@ class Stretch:
         steps, on_waveform = np.arange(peak.first, peak.end), np.full(len(rows), _LEAST_CHANCE)
         for onset in onsets:
             first = (onset.rise_ns - self.start_ns) / self._row_ns - LEAD_ROWS
-            on_waveform += np.interp(rows - first, np.arange(len(onset.chances)), onset.chances, 0, 0) / len(
-                onsets
-            )
+            seen = np.interp(rows - first, np.arange(len(onset.chances)), onset.chances, 0, 0)
+            on_waveform += seen / len(onsets)
         on_envelopes = np.exp(np.interp(rows, (steps + 0.5) * _STEP_ROWS, np.log(chances[steps])))
         both = on_waveform**share * on_envelopes
         # They saw the same data, so their product is too narrow to give the error.

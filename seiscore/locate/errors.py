@@ -71,10 +71,8 @@ def grade_of(
 ) -> str:
     """Errors are judged against the used picks' usual distance, so that a grade suits any size of network."""
     picks, usual_km = len(distances_km), max(sorted(distances_km)[len(distances_km) // 2], 1e-3)
-    share, deep_share = (
-        errors.major_km / usual_km,
-        (math.inf if errors.depth_km is None else errors.depth_km / usual_km),
-    )
+    share = errors.major_km / usual_km
+    deep_share = math.inf if errors.depth_km is None else errors.depth_km / usual_km
     if not {"two_solutions", "poor_fit", "depth_at_limit"}.intersection(flags):
         if picks >= 8 and stations >= 5 and gap_deg <= 135 and share <= 0.1 and deep_share <= 0.2:
             return "A"
